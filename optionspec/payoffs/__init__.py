@@ -1,0 +1,37 @@
+"""The registry of named payoff kinds."""
+
+from optionspec.errors import InputError
+from optionspec.payoffs import basket, general, rainbow, vanilla
+from optionspec.payoffs.base import Contract
+from optionspec.reading.keys import choose
+from optionspec.schema import FieldError, canonical_keys
+
+KINDS: dict[str, type[Contract]] = {
+    "call": vanilla.Call,
+    "put": vanilla.Put,
+    "basket-call": basket.BasketCall,
+    "basket-put": basket.BasketPut,
+    "spread-call": basket.SpreadCall,
+    "call-on-max": rainbow.CallOnMax,
+    "call-on-min": rainbow.CallOnMin,
+    "put-on-max": rainbow.PutOnMax,
+    "put-on-min": rainbow.PutOnMin,
+    "best-of-call": rainbow.BestOfCall,
+    "bull-spread": basket.BullSpread,
+    "butterfly": basket.Butterfly,
+    "cpwa": general.Cpwa,
+}
+
+
+def read_contract(data: object) -> Contract:
+    """The contract that a `[payoff]` table describes."""
+    if isinstance(data, Contract):
+        return data
+    table = canonical_keys(data)
+    if "kind" not in table:
+        raise FieldError(("kind",), f"is missing; it is one of {', '.join(KINDS)}")
+    try:
+        kind = choose("kind", table["kind"], KINDS)
+    except InputError as error:
+        raise FieldError(("kind",), str(error)) from None
+    return KINDS[kind].read({**table, "kind": kind})

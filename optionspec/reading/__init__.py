@@ -1,0 +1,1 @@
+"""Reading specs and books as people save them."""

@@ -1,0 +1,29 @@
+"""Keys and names in any letter case and spacing, and the nearest valid one for a wrong one."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from optionspec.errors import InputError
+
+
+def canonical(text: object, joiner: str = "_") -> str:
+    """Lower-case words joined by `joiner`: " Basket  Call" becomes "basket_call"."""
+    words = re.split(r"[\s_\-\u2010-\u2015\u200b\ufeff]+", str(text).casefold())
+    return joiner.join(word for word in words if word)
+
+
+def unknown(what: str, name: str, valid: Iterable[str]) -> str:
+    """The message for a name that is not one of `valid`."""
+    choices = list(valid)
+    nearest = difflib.get_close_matches(name, choices, n=1, cutoff=0)
+    hint = f"; the nearest valid one is {nearest[0]!r} (valid: {', '.join(choices)})" if nearest else ""
+    return f"unknown {what} {name!r}{hint}"
+
+
+def choose(what: str, name: object, valid: Iterable[str]) -> str:
+    """The hyphenated name in `valid` that `name` spells."""
+    choices, spelled = list(valid), canonical(name, "-")
+    if spelled not in choices:
+        raise InputError(unknown(what, str(name).strip(), choices))
+    return spelled

@@ -1,0 +1,84 @@
+"""Numbers as people type them: "31%", "0,31", "1 234.5", "40d". An ambiguous one is an error."""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII | re.IGNORECASE)
+_PERIOD = re.compile(r"(.*?)\s*(d|days?|w|weeks?|m|months?|y|yrs?|years?)", re.IGNORECASE)
+_PER_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
+_DECORATION = re.compile(r"^([+-]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
+
+
+def with_decimal_point(text: str, decimal_comma: bool = False) -> str:
+    """Rewrite the digits of `text` without grouping marks, and with a point as the decimal mark.
+
+    `decimal_comma` says that the file shows elsewhere that its decimal mark is the comma.
+    """
+
+    def rewrite(match: re.Match[str]) -> str:
+        digits = match.group()
+        lone = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}", digits)
+        if lone and (lone[1] == ",") != decimal_comma:
+            whole, fraction = digits.replace(lone[1], ""), digits.replace(",", ".")
+            raise ValueError(
+                f"{text.strip()!r} is ambiguous: it may mean {whole} or {fraction}. "
+                f"Write {whole} or {digits}0"
+            )
+        if re.fullmatch(r"\d*[.,]?\d*", digits):
+            return digits.replace(",", ".")
+        grouped = re.fullmatch(r"([1-9]\d{0,2}([.,'’\s])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", digits)
+        return f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}" if grouped else digits
+
+    return re.sub(r"[.,]?\d(?:[\d.,'’\s]*\d)?", rewrite, text, count=1)
+
+
+def number(value: object) -> float:
+    """A finite number, from a number or its text. "31%" is 0.31 exactly as if typed so."""
+    if isinstance(value, str):
+        text = _DECORATION.sub(r"\1", value.strip().replace("\u2212", "-").replace("\u2013", "-"))
+        percent = text.endswith("%")
+        text = with_decimal_point(text.removesuffix("%").strip())
+        if not _PLAIN.fullmatch(text):
+            raise ValueError(f"{value.strip()!r} is not a number")
+        result = float(Decimal(text).scaleb(-2 if percent else 0))
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = float(Decimal(value)) if isinstance(value, int) else float(value)
+    else:
+        raise ValueError(f"expected a number, not {value!r}")
+    if not math.isfinite(result):
+        raise ValueError(f"expected a finite number, not {value!r}")
+    return result
+
+
+def whole_number(value: object) -> int:
+    result = number(value)
+    if not result.is_integer():
+        raise ValueError(f"expected a whole number, not {value!r}")
+    return int(result)
+
+
+def annual(value: object, suspect: float) -> float:
+    """A yearly rate or volatility. From `suspect` upwards it needs a percent sign to be believed."""
+    result = number(value)
+    if abs(result) >= suspect and not (isinstance(value, str) and "%" in value):
+        raise ValueError(
+            f"{result:g} is ambiguous: it would mean {100 * result:g}% a year. "
+            f'Write {result / 100:g} or "{result:g}%"; or "{100 * result:g}%" if that is meant'
+        )
+    return result
+
+
+def spell_annual(value: float, suspect: float) -> float | str:
+    """The inverse of `annual`."""
+    return value if abs(value) < suspect else f"{Decimal(repr(value)).scaleb(2):f}%"
+
+
+def years(value: object) -> float:
+    """Years, from a number or from a period such as "40d" (days over 365), "6m" or "2y"."""
+    period = _PERIOD.fullmatch(value.strip()) if isinstance(value, str) else None
+    try:
+        return number(period[1]) / _PER_YEAR[period[2][0].lower()] if period else number(value)
+    except ValueError as error:
+        raise ValueError(f'{error}; give years as a number, or days as in "40d"') from None

@@ -1,0 +1,125 @@
+"""The base of every table in a spec or study: forgiving about spelling, strict about meaning."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+
+from optionspec.errors import InputError
+from optionspec.reading import values
+from optionspec.reading.keys import canonical, unknown
+
+Location = tuple[str | int, ...]
+
+
+class FieldError(InputError):
+    """A wrong value, with the path of keys and list positions that leads to it."""
+
+    def __init__(self, location: Location, cause: str) -> None:
+        super().__init__(location, cause)
+        self.location, self.cause = location, cause
+
+    def __str__(self) -> str:
+        path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.location)
+        return f"{path.lstrip('.')}: {self.cause}" if path else self.cause
+
+    def under(self, *location: str | int) -> "FieldError":
+        return FieldError((*location, *self.location), self.cause)
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def each(read: Callable[[Any], Any], depth: int = 1) -> Callable[[Any], Any]:
+    """A reader of one value, or of lists of them nested `depth` deep."""
+
+    def read_all(value: Any) -> Any:
+        if not is_list(value):
+            return read(value)
+        if not len(value):
+            raise ValueError("the list is empty")
+        items = []
+        for index, item in enumerate(value):
+            try:
+                if depth > 1 and not is_list(item):
+                    raise ValueError("expected a row of a matrix, as in [[1, 0.2], [0.2, 1]]")
+                items.append(each(read, depth - 1)(item) if depth > 1 else read(item))
+            except FieldError as error:
+                raise error.under(index) from None
+            except ValueError as error:
+                raise FieldError((index,), str(error)) from None
+        return tuple(items)
+
+    return read_all
+
+
+Number = Annotated[float, PlainValidator(values.number)]
+Whole = Annotated[int, PlainValidator(values.whole_number)]
+PerAsset = float | tuple[float, ...]
+Numbers = Annotated[PerAsset, PlainValidator(each(values.number))]
+
+
+def spread(value: PerAsset, assets: int, key: str) -> tuple[float, ...]:
+    """One value per asset; a scalar stands for the same value on each."""
+    if not isinstance(value, tuple):
+        return (value,) * assets
+    if len(value) != assets:
+        raise FieldError((key,), f"has {len(value)} value(s), but there are {assets} asset(s)")
+    return value
+
+
+def canonical_keys(table: object) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise FieldError((), f"expected a table of keys and values, not {table!r:.60}")
+    clean: dict[str, Any] = {}
+    for key, value in table.items():
+        if canonical(key) in clean:
+            raise FieldError((canonical(key),), "is given twice")
+        clean[canonical(key)] = value
+    return clean
+
+
+class Table(BaseModel):
+    """A frozen model whose keys may come in any letter case, and whose faults are `FieldError`s."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as failure:
+            first = failure.errors()[0]
+            cause = first.get("ctx", {}).get("error")
+            if isinstance(cause, FieldError):
+                raise cause.under(*first["loc"]) from None
+            message = "is missing" if first["type"] == "missing" else str(cause or first["msg"])
+            raise FieldError(first["loc"], message) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        table = canonical_keys(data)
+        for key in table:
+            if key not in cls.model_fields:
+                raise FieldError((key,), unknown("key", key, cls.model_fields))
+        return {key: value for key, value in table.items() if value is not None}
+
+    @classmethod
+    def read(cls, table: object, *location: str) -> Self:
+        """Build from parsed data that was found under the keys `location`."""
+        try:
+            return table if isinstance(table, cls) else cls(**canonical_keys(table))
+        except FieldError as error:
+            raise error.under(*location) from None
+
+    def to_spec(self) -> dict[str, Any]:
+        """JSON data that reads back as an equal table."""
+        return {key: _plain(value) for key in type(self).model_fields if (value := getattr(self, key)) is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Table):
+        return value.to_spec()
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
