@@ -1,0 +1,4 @@
+"""Classical pricing: closed forms, quadrature, Monte Carlo and Sobol, and the reference built on them.
+
+Each method is a function `price(model, eps, alpha, rng, limits) -> Estimate` in a module of its own.
+"""

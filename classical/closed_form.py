@@ -1,0 +1,77 @@
+"""`closed-form`: Black–Scholes, Margrabe, Stulz and Johnson, as one formula.
+
+If any two pieces of a term differ in at most two of their coefficients, each comparison between pieces is
+linear in the log prices. The region where a piece is largest is then a polyhedron, and
+
+    E[(a·S + b)·1_region] = Σ_j a_j·F_j·P_j(region) + b·P(region),
+
+where P_j is the measure that has asset j as its numeraire. Anything else has no closed form and is refused.
+"""
+
+import math
+
+import numpy as np
+
+from classical.orthant import orthant_probability
+from optionspec import DEFAULT_LIMITS, Array, CannotRun, Estimate, Limits, Model, NotApplicable
+
+_MOST_FACTORS = 12
+
+
+def _region(piece: Array, rivals: Array, log_mean: Array, factors: Array) -> tuple[Array, Array] | None:
+    """Bounds and unit normals of the faces of {piece ≥ every rival}; None if it is empty."""
+    bounds, normals = [], []
+    for gap in piece - rivals:
+        gains, losses = np.flatnonzero(gap > 0), np.flatnonzero(gap < 0)
+        if not len(losses):
+            continue
+        if not len(gains):
+            return None
+        if len(gains) + len(losses) > 2:
+            raise NotApplicable(
+                "there is no closed form, because the payoff bends on a sum of prices (a basket, or a spread with "
+                "a strike); use --method quadrature or sobol"
+            )
+        up, down = gains[0], losses[0]
+        normal = factors[down] - factors[up]
+        lead = math.log(-gap[up] / gap[down]) + log_mean[up] - log_mean[down]
+        length = float(np.linalg.norm(normal))
+        bounds.append(lead / length)
+        normals.append(normal / length)
+    return np.array(bounds), np.array(normals).reshape(len(bounds), factors.shape[1])
+
+
+def price(
+    model: Model, eps: float, alpha: float = 0.0, rng: object = None, limits: Limits = DEFAULT_LIMITS
+) -> Estimate:
+    """The price, with an interval for the error of its normal probabilities. `alpha` and `rng` are unused."""
+    model = model.reduced
+    # The constant is one more asset, which is worth 1 for certain.
+    forward, log_mean = np.append(model.forward, 1.0), np.append(model.log_mean, 0.0)
+    factors = np.vstack([model.factors, np.zeros(model.rank)])
+    parts = []
+    for term in model.payoff.terms:
+        pieces = np.unique(np.column_stack([term.slopes, term.intercepts]), axis=0)
+        for piece in pieces:
+            if piece.any() and (region := _region(piece, pieces, log_mean, factors)) is not None:
+                bounds, normals = region
+                if min(len(bounds), model.rank) > _MOST_FACTORS:
+                    raise NotApplicable(
+                        f"Johnson's formula needs normal probabilities in {len(bounds)} dimensions here, and past "
+                        f"{_MOST_FACTORS} they cost more than sampling the payoff; use --method sobol"
+                    )
+                for j in np.flatnonzero(piece):
+                    weight = model.discount * term.sign * piece[j] * forward[j]
+                    parts.append((weight, bounds - normals @ factors[j], normals))
+    model.require_resolvable(eps)
+    tolerance = min(1e-4, eps / (2 * sum(abs(weight) for weight, _, _ in parts) or 1))
+    value, error = 0.0, 2e-14 * model.size * model.discount
+    for weight, bounds, normals in parts:
+        probability, uncertainty = orthant_probability(bounds, normals, tolerance)
+        value += float(weight * probability)
+        error += float(abs(weight) * uncertainty)
+    if error > eps:
+        raise CannotRun(
+            f"the formula's normal probabilities are only good to {error:.1e} in price here; use a larger --eps"
+        )
+    return Estimate(value, value - error, value + error)

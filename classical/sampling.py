@@ -1,0 +1,67 @@
+"""Independent replicates in fixed-size chunks, on threads, until the stopping rule is met."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from classical.stopping import Moments, StoppingRule
+from optionspec import Array, Estimate, Limits, Model
+from optionspec.threads import ordered_map
+
+Draw = Callable[[np.random.Generator, int], Array]
+
+_FIRST_BATCH = 64
+_CHUNKS_PER_JOB = 8
+_TRUSTED = 1 << 16  # evaluations from which the predicted cost is good enough to refuse a run
+TOO_MANY = "Use a larger --eps"
+
+
+def chunk_size(model: Model) -> int:
+    """Paths per chunk, such that a chunk's arrays stay in a core's cache."""
+    widest = max(model.assets, *(len(term.intercepts) for term in model.payoff.terms))
+    return min(1 << 14, max(64, 1 << int(math.log2(65536 / widest))))
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """BLAS threads inside our own would fight them for the same cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def sample_until_within(
+    draw: Draw, rule: StoppingRule, rng: np.random.Generator, limits: Limits, *, cost: int = 1, spent: int = 0
+) -> Estimate:
+    """Average `draw`'s replicates, each of `cost` evaluations. `spent` were used before, by a pilot.
+
+    Every job has a stream of its own and jobs are summed in order, so threads do not change the result.
+    """
+    chunk = chunk_size(rule.model)
+    job_size, entropy = chunk * _CHUNKS_PER_JOB, int(rng.integers(2**63))
+
+    def job(start: int, stop: int) -> Moments:
+        stream = np.random.Generator(np.random.SFC64([entropy, start]))
+        end = min(start + job_size, stop)
+        return sum((Moments.of(draw(stream, min(chunk, end - at))) for at in range(start, end, chunk)), Moments())
+
+    sample, target = Moments(), _FIRST_BATCH
+    with serial_blas():
+        while True:
+            sample = sum(ordered_map(partial(job, stop=target), range(sample.count, target, job_size)), sample)
+            evaluations = cost * sample.count
+            half_width = rule.half_width(sample, evaluations)
+            if half_width <= rule.eps:
+                return rule.estimate(sample, half_width, spent + evaluations)
+            growth = rule.growth_needed(sample, evaluations)
+            if evaluations >= min(_TRUSTED, limits.paths):
+                limits.check("paths", spent + growth * evaluations, f"eps = {rule.eps:g}", TOO_MANY)
+            # Far from the goal, go only part of the way: the prediction rests on a small sample.
+            target = math.ceil(sample.count * (growth if growth < 2 else min(8, growth / 1.5)))
