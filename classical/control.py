@@ -18,6 +18,7 @@ from optionspec import DEFAULT_LIMITS, Array, Estimate, Limits, Model
 
 _KNOTS = np.array([0.0, 0.4, 0.8, 1.3, 2.0])
 _HINGE_MEANS = 2 * (np.exp(-(_KNOTS**2) / 2) / math.sqrt(2 * math.pi) - _KNOTS * ndtr(-_KNOTS))
+_HINGE_VARIANCES = 2 * ndtr(-_KNOTS) - _KNOTS * _HINGE_MEANS - _HINGE_MEANS**2
 _KINKS = 10
 _PILOT_SHARE = 0.1
 _LARGEST_PILOT = 1 << 15
@@ -33,11 +34,11 @@ def _pairs(model: Model, normals: Array, rng: np.random.Generator, count: int) -
     return (model.payoff(up) + model.payoff(down)) / 2, controls
 
 
-def _regress(payoffs: Array, controls: Array) -> Array:
+def _regress(payoffs: Array, controls: Array, variances: Array) -> Array:
     centred = controls - controls.mean(axis=1, keepdims=True)
-    # The controls are nearly collinear; the ridge keeps a small pilot from fitting their differences.
-    gram = centred @ centred.T
-    gram += np.diag(0.1 * np.diag(gram) / len(payoffs) + 1e-300)
+    # The controls are nearly collinear, and a small pilot may not reach a far hinge at all. A ridge from their
+    # true variances keeps it from fitting what it has not seen.
+    gram = centred @ centred.T + np.diag(0.1 * variances + 1e-24)
     return np.asarray(np.linalg.solve(gram, centred @ (payoffs - payoffs.mean())))
 
 
@@ -48,10 +49,11 @@ def price(
     if not model.rank:
         return certain(model)
     rule, normals = StoppingRule(model, eps, alpha), kink_normals(model, _KINKS)
+    variances = np.append(2 * np.sinh(model.deviation**2 / 2) ** 2, np.tile(_HINGE_VARIANCES, len(normals)))
     with serial_blas():
         payoffs, controls = _pairs(model, normals, rng, 32 + 4 * (model.assets + len(normals) * len(_KNOTS)))
         while True:
-            weights, pilot = _regress(payoffs, controls), len(payoffs)
+            weights, pilot = _regress(payoffs, controls, variances), len(payoffs)
             growth = rule.growth_needed(Moments.of(payoffs - weights @ controls), 2 * pilot)
             if _PILOT_SHARE * growth < 2 or pilot >= _LARGEST_PILOT:
                 break

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from optionspec import Array
 
 _REACH = 20.0  # covers the largest tilt that an option may have, 8, with 12 deviations to spare
+# Plain loops throughout: array expressions would take Numba several times as long to compile.
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled
 def _balance(weights: Array, rates: Array, first: int, count: int, t: float) -> tuple[float, float]:
     """ln(positive part / negative part) of Σ w·exp(r·t), and its slope. It is nearly linear in t."""
     plus = minus = plus_slope = minus_slope = 1e-300
@@ -30,7 +32,7 @@ def _balance(weights: Array, rates: Array, first: int, count: int, t: float) -> 
     return math.log(plus / minus), plus_slope / plus - minus_slope / minus
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled
 def _root(weights: Array, rates: Array, first: int, count: int, low: float, high: float) -> float:
     """The only root in (low, high), by Newton's method inside a bracket; NaN if there is none."""
     starts_negative = _balance(weights, rates, first, count, low)[0] < 0
@@ -50,12 +52,12 @@ def _root(weights: Array, rates: Array, first: int, count: int, low: float, high
     return t
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_compiled
 def _roots(chain: Array, rates: Array, count: int, brackets: Array, found: Array, total: int) -> int:
     """Append the roots of Σ chain[0, i]·exp(rates[i]·t) to `found[:total]`, for rising `rates`."""
     # Dividing by the first exponential and differentiating drops a term and keeps the others' signs. By
     # Descartes' rule, that leads to a sum with at most one root; each level's roots bracket the next one's.
-    depth, changes = 0, 0
+    depth, changes = np.int64(0), 0
     for i in range(count - 1, 0, -1):
         changes += chain[0, i] * chain[0, i - 1] < 0
         if changes == 2:
@@ -64,12 +66,16 @@ def _roots(chain: Array, rates: Array, count: int, brackets: Array, found: Array
     if changes == 0:
         return total
     for level in range(1, depth + 1):
+        size = 1e-300
         for i in range(level, count):
             chain[level, i] = chain[level - 1, i] * (rates[i] - rates[level - 1])
-        chain[level, level:count] /= np.abs(chain[level, level:count]).max() + 1e-300
+            size += abs(chain[level, i])
+        for i in range(level, count):
+            chain[level, i] /= size
     known = 0
     for level in range(depth, -1, -1):
-        brackets[:known] = found[total : total + known]
+        for index in range(known):
+            brackets[index] = found[total + index]
         brackets[known] = _REACH
         low, intervals, known = -_REACH, known + 1, 0
         for index in range(intervals):
@@ -81,28 +87,40 @@ def _roots(chain: Array, rates: Array, count: int, brackets: Array, found: Array
     return total + known
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def inner_expectations(
-    levels: Array, rates: Array, pieces: Array, starts: NDArray[np.int64], signs: Array
-) -> Array:
+@_compiled
+def _sort(values: Array, count: int) -> None:
+    """Shell's sort. On a handful of roots Numba's own costs more than all the rest, and seconds to compile."""
+    gap = count
+    while gap > 1:
+        gap = 1 if gap < 12 else gap // 3
+        for index in range(gap, count):
+            value, place = values[index], index
+            while place >= gap and values[place - gap] > value:
+                values[place] = values[place - gap]
+                place -= gap
+            values[place] = value
+
+
+@_compiled
+def inner_expectations(levels: Array, rates: Array, pieces: Array, starts: NDArray[np.int64], signs: Array) -> Array:
     """E h for each row m of `levels`.
 
     A payoff's constant is one more column, with level 1 and rate 0, and columns are sorted by rate. Term k has
     the rows `starts[k]:starts[k + 1]` of `pieces`.
     """
-    columns = len(rates)
-    widest = int(np.diff(starts).max())
+    columns, widest = len(rates), 0
+    for term in range(len(signs)):
+        widest = max(widest, starts[term + 1] - starts[term])
     chain, exponents = np.empty((columns, columns)), np.empty(columns)
     brackets, prices = np.empty(columns + 1), np.empty(columns)
     edges = np.empty(widest * widest * columns // 2 + columns + 1)
-    growth = np.exp(rates * rates / 2)
     result = np.zeros(len(levels))
     for point in range(len(levels)):
         for term in range(len(signs)):
-            first, last, total = starts[term], starts[term + 1], 0
+            first, last, total = starts[term], starts[term + 1], np.int64(0)
             for p in range(first, last):
                 for q in range(first, p):
-                    count = 0
+                    count = np.int64(0)  # a bare 0 would have the callees compiled once more, for that literal
                     for j in range(columns):
                         if pieces[p, j] != pieces[q, j]:
                             chain[0, count] = (pieces[p, j] - pieces[q, j]) * levels[point, j]
@@ -113,14 +131,7 @@ def inner_expectations(
                     elif count == 2 and chain[0, 0] * chain[0, 1] < 0:
                         edges[total] = math.log(-chain[0, 0] / chain[0, 1]) / (exponents[1] - exponents[0])
                         total += abs(edges[total]) < _REACH
-            if total > 32:
-                edges[:total].sort()
-            for index in range(1, total):  # on a handful of roots, the library's sort costs more than the rest
-                t, place = edges[index], index
-                while place and edges[place - 1] > t:
-                    edges[place] = edges[place - 1]
-                    place -= 1
-                edges[place] = t
+            _sort(edges, total)
             edges[total] = _REACH
             left, active = -_REACH, -1
             for index in range(total + 1):
@@ -141,8 +152,8 @@ def inner_expectations(
                     for j in range(columns):
                         change = pieces[winner, j] - (pieces[active, j] if active >= 0 else 0.0)
                         if change != 0:
-                            beyond = math.erfc((left - rates[j]) / math.sqrt(2)) / 2
-                            result[point] += signs[term] * change * levels[point, j] * growth[j] * beyond
+                            beyond = math.exp(rates[j] ** 2 / 2) * math.erfc((left - rates[j]) / math.sqrt(2)) / 2
+                            result[point] += signs[term] * change * levels[point, j] * beyond
                     active = winner
                 left = edges[index]
     return result

@@ -19,6 +19,8 @@ class Estimate:
     max_power: int | None = None
     qubits: int | None = None
     gates: int | None = None
+    t_count: int | None = None
+    """T gates of the whole run, under the synthesis model of `qmc.resources`."""
     engine: str | None = None
     estimator: str | None = None
     device: str | None = None

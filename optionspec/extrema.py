@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import linprog
 
 from optionspec.errors import CannotRun
 from optionspec.limits import DEFAULT_LIMITS, Limits
@@ -60,7 +61,6 @@ def _supremum(payoff: Payoff, edge: float | None, limits: Limits) -> float:
     """
     if edge is None and _grows_along_an_axis(payoff):
         return math.inf
-    from scipy.optimize import linprog  # slow to import, and most runs never get here
 
     assets = payoff.assets
     rising = [term for term in payoff.terms if term.sign > 0]
@@ -85,7 +85,9 @@ def _supremum(payoff: Payoff, edge: float | None, limits: Limits) -> float:
         if leaf or depth:
             solved += 1
             limits.check("regions", solved, "this payoff")
-            result = linprog(-gain if leaf else 0 * gain, A_ub=rows, b_ub=rhs, bounds=bounds, options={"presolve": False})
+            result = linprog(
+                -gain if leaf else 0 * gain, A_ub=rows, b_ub=rhs, bounds=bounds, options={"presolve": False}
+            )
             if result.status == 2:
                 continue
             if result.status == 3:

@@ -23,8 +23,7 @@ def with_decimal_point(text: str, decimal_comma: bool = False) -> str:
         if lone and (lone[1] == ",") != decimal_comma:
             whole, fraction = digits.replace(lone[1], ""), digits.replace(",", ".")
             raise ValueError(
-                f"{text.strip()!r} is ambiguous: it may mean {whole} or {fraction}. "
-                f"Write {whole} or {digits}0"
+                f"{text.strip()!r} is ambiguous: it may mean {whole} or {fraction}. Write {whole} or {digits}0"
             )
         if re.fullmatch(r"\d*[.,]?\d*", digits):
             return digits.replace(",", ".")

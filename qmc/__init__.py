@@ -1,0 +1,1 @@
+"""The quantum side: spec → plan → circuit → engine → estimator → Estimate."""

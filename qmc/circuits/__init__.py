@@ -1,0 +1,1 @@
+"""Circuits: arithmetic, the payoff compiler, loaders, encodings and the Grover operator."""

@@ -1,0 +1,35 @@
+"""From the payoff's register to the probability that the objective qubit is 1."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from qmc.circuits.netlist import CH, CRY, RY, H, Netlist
+from qmc.circuits.words import Word
+
+
+def rotate(net: Netlist, word: Word, objective: int, step: float, bias: float) -> None:
+    """|v⟩|0⟩ → |v⟩ Ry(π/2 + step·v + bias)|0⟩"""
+    net.gate(H, objective)  # a rounded Ry(π/2) would be off by more than Algorithm 1's target
+    if bias:
+        net.gate(RY, objective, angle=bias)
+    for position, (bit, weight) in enumerate(zip(word.bits, word.weights(), strict=True)):
+        net.gate(CRY, objective, bit, math.ldexp(step if weight > 0 else -step, position))
+
+
+def prepare_selector(net: Netlist, selector: Sequence[int]) -> None:
+    """|0⟩ → a state with qubit j alone set at probability 2^(j − n), and none set at probability 2^-n."""
+    coins = selector[::-1]
+    net.gate(H, coins[0])
+    for before, coin in pairwise(coins):
+        net.gate(CH, coin, before)
+    # The coins now read 1…10…0; mark the first 0.
+    for before, coin in reversed(list(pairwise(coins))):
+        net.cx(before, coin)
+    net.x(coins[0])
+
+
+def select(net: Netlist, selector: Sequence[int], bits: Sequence[int], objective: int) -> None:
+    """Copy the selected bit to the objective, which is then 1 with probability (the bits' value)/2^n."""
+    for chosen, bit in zip(selector, bits, strict=False):
+        net.ccx(chosen, bit, objective)

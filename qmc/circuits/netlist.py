@@ -1,0 +1,140 @@
+"""A compact list of gates with a pool of work qubits, from which Qiskit circuits are made.
+
+Appending here is tens of times faster than appending to a `QuantumCircuit`, which is what lets `resources` count
+a hundred assets in seconds.
+"""
+
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, library
+
+from optionspec import DEFAULT_LIMITS, Limits
+
+X, CX, CCX, SWAP, H, CH, RY, CRY, CP = range(9)
+GATE_NAMES = ("x", "cx", "ccx", "swap", "h", "ch", "ry", "cry", "cp")
+NO_QUBIT = -1
+_FIXED = {
+    X: library.XGate(),
+    CX: library.CXGate(),
+    CCX: library.CCXGate(),
+    SWAP: library.SwapGate(),
+    H: library.HGate(),
+    CH: library.CHGate(),
+}
+_TURNING = {RY: library.RYGate, CRY: library.CRYGate, CP: library.CPhaseGate}
+
+
+class Netlist:
+    """Gates as rows (kind, control, control, target), with `NO_QUBIT` for a control that a gate lacks."""
+
+    def __init__(self, limits: Limits = DEFAULT_LIMITS) -> None:
+        self.qubits = 0
+        self.angles: dict[int, float] = {}
+        self.stages: list[tuple[str, int]] = []
+        """The name of each run of gates, and its first gate."""
+        self.limits = limits
+        self._rows = array("i")
+        self._free: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._rows) // 4
+
+    @property
+    def rows(self) -> NDArray[np.int32]:
+        return np.array(self._rows, dtype=np.int32).reshape(-1, 4)
+
+    def begin(self, stage: str) -> None:
+        self.stages.append((stage, len(self)))
+
+    def spans(self) -> Iterator[tuple[str, int, int]]:
+        ends = [start for _, start in self.stages[1:]] + [len(self)]
+        return ((name, start, end) for (name, start), end in zip(self.stages, ends, strict=True))
+
+    def fresh(self, count: int) -> list[int]:
+        """Qubits that no gate has touched."""
+        self.qubits += count
+        return list(range(self.qubits - count, self.qubits))
+
+    def take(self, count: int) -> list[int]:
+        """Qubits in |0⟩, reused where possible."""
+        if len(self) > self.limits.gates:
+            self.limits.check("gates", len(self), "the part of this circuit built so far", "Use a larger --eps")
+        reused = [self._free.pop() for _ in range(min(count, len(self._free)))]
+        return reused + self.fresh(count - len(reused))
+
+    def release(self, qubits: Sequence[int]) -> None:
+        """Give back qubits that are in |0⟩ again."""
+        self._free.extend(reversed(qubits))
+
+    @contextmanager
+    def scratch(self, count: int) -> Iterator[list[int]]:
+        qubits = self.take(count)
+        yield qubits
+        self.release(qubits)
+
+    @contextmanager
+    def undone(self) -> Iterator["_Undo"]:
+        """Compute, use, uncompute: the gates up to `.mark()` are applied again in reverse at the end."""
+        undo = _Undo(self)
+        yield undo
+        for gate in range(undo.end - 1, undo.start - 1, -1):
+            if gate in self.angles:
+                self.angles[len(self)] = -self.angles[gate]
+            self._rows.extend(self._rows[4 * gate : 4 * gate + 4])
+
+    def x(self, target: int) -> None:
+        self._rows.extend((X, NO_QUBIT, NO_QUBIT, target))
+
+    def cx(self, control: int, target: int) -> None:
+        self._rows.extend((CX, control, NO_QUBIT, target))
+
+    def ccx(self, first: int, second: int, target: int) -> None:
+        self._rows.extend((CCX, first, second, target))
+
+    def gate(self, kind: int, target: int, control: int = NO_QUBIT, angle: float | None = None) -> None:
+        if angle is not None:
+            self.angles[len(self)] = angle
+        self._rows.extend((kind, control, NO_QUBIT, target))
+
+    def flip(self, qubits: Iterable[int]) -> None:
+        for qubit in qubits:
+            self.x(qubit)
+
+    def xor(self, sources: Iterable[int], targets: Iterable[int]) -> None:
+        """targets ^= sources, for as many bits as both have."""
+        for source, target in zip(sources, targets, strict=False):
+            self.cx(source, target)
+
+    def write(self, value: int, targets: Sequence[int], control: int = NO_QUBIT) -> None:
+        """targets ^= value in two's complement, if `control` is 1 or absent."""
+        for position, target in enumerate(targets):
+            if value >> position & 1:
+                self._rows.extend((X if control == NO_QUBIT else CX, control, NO_QUBIT, target))
+
+    def to_circuit(self, start: int = 0, end: int | None = None) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.qubits)
+        wires = circuit.qubits
+        for index, (kind, first, second, target) in enumerate(self.rows[start:end].tolist(), start):
+            if first == NO_QUBIT:
+                qubits: tuple[object, ...] = (wires[target],)
+            elif second == NO_QUBIT:
+                qubits = (wires[first], wires[target])
+            else:
+                qubits = (wires[first], wires[second], wires[target])
+            # Qiskit's documented fast path, for a circuit that only its maker holds.
+            circuit._append(CircuitInstruction(_FIXED.get(kind) or _TURNING[kind](self.angles[index]), qubits))
+        return circuit
+
+
+class _Undo:
+    def __init__(self, netlist: Netlist) -> None:
+        self._netlist = netlist
+        self.start = self.end = len(netlist)
+
+    def mark(self) -> None:
+        self.end = len(self._netlist)

@@ -1,0 +1,156 @@
+"""The operator A of a plan: loader, payoff and encoding."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from optionspec import DEFAULT_LIMITS, CannotRun, Limits, NotApplicable
+from optionspec.limits import magnitude
+from qmc.circuits import encoding
+from qmc.circuits.fourier import FourierArithmetic
+from qmc.circuits.multiplexer import load, load_symmetric, multiplexed_ry
+from qmc.circuits.netlist import H, Netlist
+from qmc.circuits.payoff import compile_payoff
+from qmc.circuits.prices import price_words
+from qmc.circuits.toffoli import ToffoliArithmetic
+from qmc.circuits.words import Arithmetic, Word
+from qmc.plans.arithmetic_loader import PricedGrid
+from qmc.plans.plan import Plan, Rotation, Selector
+from qmc.plans.points import PointGrid
+
+ARITHMETIC: dict[str, Arithmetic] = {"toffoli": ToffoliArithmetic(), "fourier": FourierArithmetic()}
+_EAGER_TABLE_BITS = 15  # a joint table beyond this is built only for those who need its gates
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Where things are in A."""
+
+    indices: list[list[int]]
+    """One register per axis of the grid."""
+    selector: list[int]
+    objective: int
+    unbuilt_table_bits: int | None
+    """The width of a joint table whose gates were too many to build; None if the loader is all there."""
+
+    @property
+    def grid(self) -> list[int]:
+        return [qubit for register in self.indices for qubit in register]
+
+    @property
+    def unbuilt_rotations(self) -> int:
+        """What `load` would take for the unbuilt table. This is a formula."""
+        return 2 ** (self.unbuilt_table_bits or 0) - 1
+
+    @property
+    def unbuilt_gates(self) -> int:
+        return max(0, 2 * self.unbuilt_rotations - 1)
+
+
+@dataclass(frozen=True)
+class Oracle:
+    """A = evaluation ∘ preparation, two circuits on the same qubits.
+
+    `preparation` makes the superposition on the grid and the selector. `evaluation` is everything after that.
+    """
+
+    plan: Plan
+    wiring: Wiring
+    preparation: QuantumCircuit
+    evaluation: QuantumCircuit
+    stage_gates: dict[str, int]
+
+    @property
+    def qubits(self) -> int:
+        return int(self.evaluation.num_qubits)
+
+    @property
+    def gates(self) -> int:
+        return len(self.preparation) + len(self.evaluation) + self.wiring.unbuilt_gates
+
+    def circuit(self) -> QuantumCircuit:
+        if self.wiring.unbuilt_gates:
+            raise CannotRun(f"the loader's {magnitude(self.wiring.unbuilt_gates)} gates were not built")
+        return self.preparation.compose(self.evaluation)
+
+
+def assemble(
+    plan: Plan, limits: Limits = DEFAULT_LIMITS, *, style: str = "toffoli", whole: bool = False
+) -> tuple[Netlist, Wiring, int]:
+    """The gates of A, its wiring, and the number of gates that belong to the preparation.
+
+    `style` is "toffoli", "fourier" or "compact". With `whole`, a loader too large to build is an error.
+    """
+    net, grid = Netlist(limits), plan.grid
+    indices = [net.fresh(bits) for bits in grid.index_bits]
+    selector = net.fresh(plan.encoding.bits if isinstance(plan.encoding, Selector) else 0)
+    (objective,) = net.fresh(1)
+
+    net.begin("loader")
+    wiring = Wiring(indices, selector, objective, None)
+    if not _load(net, plan, wiring.grid, whole):
+        wiring = Wiring(indices, selector, objective, grid.table_bits[0])
+    if selector:
+        net.begin("encoding")
+        encoding.prepare_selector(net, selector)
+    prepared = len(net)
+    if style == "compact":
+        _compact(net, plan, wiring)
+    else:
+        _arithmetic(net, ARITHMETIC[style], plan, wiring)
+    return net, wiring, prepared
+
+
+def build(plan: Plan, limits: Limits = DEFAULT_LIMITS, *, style: str = "toffoli", whole: bool = False) -> Oracle:
+    net, wiring, prepared = assemble(plan, limits, style=style, whole=whole)
+    stage_gates = Counter(loader=wiring.unbuilt_gates)
+    for stage, start, end in net.spans():
+        stage_gates[stage] += end - start
+    return Oracle(plan, wiring, net.to_circuit(0, prepared), net.to_circuit(prepared), stage_gates)
+
+
+def _load(net: Netlist, plan: Plan, qubits: list[int], whole: bool) -> bool:
+    """Load the grid's tables. Returns False if the one joint table was left out."""
+    grid, independent = plan.grid, isinstance(plan.grid, PricedGrid)
+    required = whole or independent
+    if not required and grid.table_bits[0] > _EAGER_TABLE_BITS:
+        return False
+    try:
+        needed = sum(2**bits for bits in grid.table_bits) * (1 if independent else 2)
+        net.limits.check("gates", needed, "the loader", "Use a larger --eps, fewer assets or --method q-linear")
+        tables = grid.tables(net.limits)
+    except CannotRun:
+        if required:
+            raise
+        return False
+    for (start, end), table in zip(pairwise(accumulate(grid.table_bits, initial=0)), tables, strict=True):
+        (load_symmetric if independent else load)(net, qubits[start:end], table)
+    return True
+
+
+def _arithmetic(net: Netlist, arithmetic: Arithmetic, plan: Plan, wiring: Wiring) -> None:
+    net.begin("loader")
+    prices = price_words(net, arithmetic, plan, [Word.unsigned(register) for register in wiring.indices])
+    net.begin("payoff")
+    code = plan.encoding
+    window = (code.floor, code.floor + 2 ** (code.bits + code.dropped) - 1) if isinstance(code, Selector) else None
+    value, constant = compile_payoff(net, arithmetic, plan.payoff, prices, plan.widths, window)
+    net.begin("encoding")
+    if isinstance(code, Selector):
+        encoding.select(net, wiring.selector, value.bits[code.dropped :], wiring.objective)
+    else:
+        encoding.rotate(net, value, wiring.objective, code.step, code.bias + code.step * constant)
+
+
+def _compact(net: Netlist, plan: Plan, wiring: Wiring) -> None:
+    """The same rotation as the arithmetic gives, as one multiplexer on the grid: few qubits, 2^n gates."""
+    if not isinstance(plan.grid, PointGrid) or not isinstance(plan.encoding, Rotation):
+        raise NotApplicable("the compact payoff circuit is for q-grid alone; leave out --circuit")
+    net.limits.check("gates", 2 ** (len(wiring.grid) + 1), "the compact circuit", "Use --circuit toffoli")
+    values = np.concatenate([plan.payoff.in_doubles()(slab) for slab in plan.grid.indices()])
+    net.begin("payoff")
+    net.gate(H, wiring.objective)
+    multiplexed_ry(net, wiring.grid, wiring.objective, plan.encoding.step * values + plan.encoding.bias)

@@ -1,0 +1,35 @@
+"""The one compiler from the `cpwa` form to gates."""
+
+from collections.abc import Sequence
+
+from qmc.circuits.fixed_point import FixedPoint, PaperLayout
+from qmc.circuits.folded import FoldedLayout
+from qmc.circuits.netlist import Netlist
+from qmc.circuits.words import Arithmetic, Word
+from qmc.plans.plan import IntegerPayoff, Widths
+
+
+def compile_payoff(
+    net: Netlist,
+    arithmetic: Arithmetic,
+    payoff: IntegerPayoff,
+    inputs: Sequence[Word],
+    widths: Widths | None = None,
+    window: tuple[int, int] | None = None,
+) -> tuple[Word, int]:
+    """|x⟩|0⟩ → |x⟩|garbage⟩|w⟩. Returns the word w and the constant c for which h(x) = w + c.
+
+    With `widths`, the registers are the paper's. With a `window` (low, high) that is known to hold h, c is `low`
+    and w is unsigned. The garbage needs no undoing: A† does that in each Grover step.
+    """
+    folded = FoldedLayout(net, arithmetic)
+    paper = PaperLayout(FixedPoint(net, arithmetic), widths) if widths else None
+    components, constant = [], 0
+    for term in payoff.terms:
+        word, shift = (paper or folded).component(term, inputs)
+        components.append((term.sign, word))
+        constant += term.sign * shift
+    if window:
+        low, high = window
+        return folded.signed_sum(components, constant - low, (0, high - low)), low
+    return (paper or folded).signed_sum(components), constant

@@ -1,0 +1,1 @@
+"""Engines: from a circuit to something that answers "N shots of Q^k A"."""

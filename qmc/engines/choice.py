@@ -1,0 +1,105 @@
+"""Choosing an engine, and opening it on a plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from optionspec import CannotRun, Limits
+from qmc.circuits.oracle import Oracle, build
+from qmc.engines.exact import exact_amplitude
+from qmc.engines.ideal import IdealShots
+from qmc.engines.sampled import sampled_amplitude
+from qmc.estimators.base import Shots
+from qmc.plans.plan import Plan
+from qmc.plans.points import PointGrid
+
+# What `auto` takes for "seconds": grid points, points of a joint table, and points × gates.
+_QUICK_POINTS, _QUICK_TABLE, _QUICK_WORK = 2**26, 2**22, 1e12
+
+
+@dataclass(frozen=True)
+class EngineRequest:
+    engine: str = "auto"
+    device: str = "cpu"
+    circuit: str | None = None
+    """"toffoli", "fourier" or "compact". By default, q-grid is compact on Aer and all else is Toffoli."""
+    noise: float = 0.0
+    sampler: Any = None
+    """A Qiskit SamplerV2 for the `aer` engine to use in place of Aer."""
+
+    @property
+    def needs_aer(self) -> bool:
+        return self.device == "gpu" or self.circuit == "fourier" or bool(self.noise) or self.sampler is not None
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    oracle: Oracle
+    shots: Callable[[np.random.Generator], Shots]
+    error: float | None = None
+
+
+def open_engine(
+    plan: Plan, request: EngineRequest, deepest: float, reference: tuple[float, float] | None, limits: Limits
+) -> Engine:
+    """Build A and do all the work that does not depend on the seed.
+
+    `deepest` is the largest k to expect. `reference`, the true price and its uncertainty, reaches the `sampled`
+    engine and nothing else.
+    """
+    if request.engine == "aer" or (request.engine == "auto" and request.needs_aer):
+        return _open_aer(plan, request, deepest, limits)
+    if request.needs_aer:
+        raise CannotRun(
+            f"the {request.engine} engine is noiseless, on the CPU and for Toffoli arithmetic; use --engine aer"
+        )
+    points = 2 ** sum(plan.grid.index_bits)
+    must_be_exact = request.engine == "exact" or (request.engine == "auto" and isinstance(plan.grid, PointGrid))
+    if must_be_exact:
+        limits.check("grid_points", points, "the exact engine", "Use --engine sampled")
+    oracle = build(plan, limits, style=request.circuit or "toffoli")
+    quick = (
+        points <= _QUICK_POINTS
+        and 2 ** max(plan.grid.table_bits, default=0) <= _QUICK_TABLE
+        and points * len(oracle.evaluation) <= _QUICK_WORK
+    )
+    if must_be_exact or (request.engine == "auto" and quick):
+        try:
+            return Engine("exact", oracle, partial(IdealShots, exact_amplitude(oracle, limits)))
+        except CannotRun:
+            if must_be_exact:
+                raise
+    if reference is None:
+        raise CannotRun("the sampled engine needs a reference price; pass one, or use the exact engine")
+    # The engine's own draws are fixed, so that a record does not depend on which seeds ran beside it.
+    amplitude, error = sampled_amplitude(oracle, *reference, np.random.default_rng(0))
+    return Engine("sampled", oracle, partial(IdealShots, amplitude), error)
+
+
+def _open_aer(plan: Plan, request: EngineRequest, deepest: float, limits: Limits) -> Engine:
+    try:
+        from qmc.engines import aer  # slow to import
+    except ImportError as error:
+        raise CannotRun(
+            f"Aer does not load ({error}). Its CPU and GPU wheels share files: uninstall both qiskit-aer and "
+            "qiskit-aer-gpu, then install one."
+        ) from None
+    if request.sampler is not None and (request.noise or request.device == "gpu"):
+        raise CannotRun("noise and device set up Aer, and do not apply to a sampler of your own; leave them out")
+    if request.device == "gpu":
+        aer.require_gpu()
+    style = request.circuit or ("compact" if isinstance(plan.grid, PointGrid) else "toffoli")
+    oracle = build(plan, limits, style=style)
+    aer.check_size(oracle, deepest, limits, noise=request.noise, simulated=request.sampler is None)
+    if oracle.wiring.unbuilt_gates:
+        oracle = build(plan, limits, style=style, whole=True)
+    runner = (
+        aer.Simulator(oracle, request.device, request.noise)
+        if request.sampler is None
+        else aer.External(oracle, request.sampler)
+    )
+    return Engine("aer", oracle, partial(aer.CircuitShots, runner))

@@ -1,0 +1,169 @@
+"""The part of the plan that `q-moment` and `q-linear` share: grid, prices and payoff in whole numbers.
+
+All errors here are undiscounted. docs/bounds.md derives them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from optionspec import Array, Limits, Model, Payoff
+from optionspec.extrema import box_range
+from qmc.plans.exponential import Exponential
+from qmc.plans.gaussian import GaussianGrid
+from qmc.plans.plan import IntegerPayoff, rounding_error
+
+# Shares of ε. Each error falls quickly with its register's width, and what is not used goes to the estimator.
+_TAIL = 0.015
+_STRAY = 0.015
+_GRID = 0.06
+_EXPONENTIAL = 0.04
+_PRICE_ROUNDING = 0.02
+_COEFFICIENTS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class PricedGrid:
+    """A Gaussian grid, and the arithmetic that turns it into asset prices."""
+
+    gaussians: GaussianGrid
+    exponentials: tuple[Exponential, ...]
+
+    @property
+    def index_bits(self) -> tuple[int, ...]:
+        return self.gaussians.index_bits
+
+    @property
+    def table_bits(self) -> tuple[int, ...]:
+        return self.gaussians.table_bits
+
+    def tables(self, limits: Limits) -> list[Array]:
+        return self.gaussians.tables(limits)
+
+    def _each(self, name: str) -> Array:
+        return np.array([getattr(exponential, name) for exponential in self.exponentials], dtype=float)
+
+    @cached_property
+    def units(self) -> Array:
+        return self._each("unit")
+
+    @cached_property
+    def extremes(self) -> Array:
+        """Two rows: the least and the most that each price register can hold."""
+        return self._each("extremes").reshape(-1, 2).T
+
+    @cached_property
+    def rounding(self) -> Array:
+        """A bound on E|S̃ − S| for each asset, where it does not stray."""
+        relative = self._each("relative_error") * self.gaussians.model.forward / self.gaussians.inside
+        return relative + self._each("rounding_units") * self.units
+
+    @cached_property
+    def _stray_chance(self) -> Array:
+        """Chernoff's bound, which holds because the lattice has the Gaussian's exponential moments."""
+        return 2 * np.exp(-(self._each("stray") ** 2) / 2) / self.gaussians.inside
+
+    @cached_property
+    def straying(self) -> Array:
+        """A bound on E[|S̃ − S|; the log price is out of its register's range] for each asset."""
+        model = self.gaussians.model
+        high_side = model.forward * np.exp(-((self._each("stray") - model.deviation) ** 2) / 2) / self.gaussians.inside
+        return np.asarray(high_side + self._stray_chance * np.maximum(self.extremes[1] * self.units, model.forward))
+
+    @cached_property
+    def spread(self) -> Array:
+        """A bound on the L³ norm of S̃ − F for each asset."""
+        model = self.gaussians.model
+        excess = np.expm1(model.deviation**2)
+        fourth = excess**2 * np.polyval([1, 2, 3, 0, -3], 1 + excess)
+        # E|X|³ ≤ √(E X²·E X⁴) is the better bound at low variance, and |S − F|³ ≤ S³ + F³ at high.
+        third = np.minimum(np.sqrt(excess * fourth), (1 + excess) ** 3 + 1)
+        within = model.forward * (np.cbrt(third) + self._each("relative_error") * (1 + excess))
+        strays = np.maximum(self.extremes[1] * self.units, model.forward) * np.cbrt(self._stray_chance)
+        return np.asarray(within / np.cbrt(self.gaussians.inside) + self._each("rounding_units") * self.units + strays)
+
+
+@dataclass(frozen=True, eq=False)
+class WholePayoff:
+    """The circuit's whole value v stands for the payoff unit·v."""
+
+    grid: PricedGrid
+    exact: Payoff
+    """The payoff on the price registers, in units of `unit`, before its coefficients are rounded."""
+    unit: float
+
+    @property
+    def model(self) -> Model:
+        return self.grid.gaussians.model
+
+    @cached_property
+    def payoff(self) -> IntegerPayoff:
+        return IntegerPayoff.nearest(self.exact)
+
+    def coefficient_error(self, prices: Array) -> float:
+        """What rounding the coefficients costs, in any norm in which the prices are at most `prices`."""
+        return self.unit * rounding_error(self.exact, prices / self.grid.units)
+
+    @property
+    def mean_coefficient_error(self) -> float:
+        grid = self.grid
+        return self.coefficient_error(self.model.forward / grid.gaussians.inside + grid.rounding + grid.straying)
+
+    @property
+    def errors(self) -> dict[str, float]:
+        grid, lipschitz = self.grid, self.model.payoff.lipschitz
+        return {
+            "tail": grid.gaussians.tail_error + float(lipschitz @ grid.straying),
+            "grid": grid.gaussians.grid_error,
+            "rounding": float(lipschitz @ grid.rounding) + self.mean_coefficient_error,
+        }
+
+    def range(self, limits: Limits) -> tuple[int, int]:
+        """Whole numbers that enclose v for every content of the price registers."""
+        payoff = self.payoff.in_doubles()
+        low, high = box_range(payoff, *self.grid.extremes, limits=limits)
+        size = sum(float((np.abs(t.slopes) @ self.grid.extremes[1] + np.abs(t.intercepts)).max()) for t in payoff.terms)
+        slack = 0.0 if size < 2**52 else 1e-14 * size  # below 2⁵², doubles add whole numbers exactly
+        return math.floor(low - slack), math.ceil(high + slack)
+
+
+def plan_grid(model: Model, error: float, limits: Limits) -> PricedGrid:
+    """The grid and its exponentials for a total error of `error`. `in_whole_numbers` gives them their units."""
+    gaussians = GaussianGrid.within(model, _TAIL * error, _GRID * error)
+    exposure = max(float(model.payoff.lipschitz @ model.forward) / gaussians.inside, error)
+    # An asset strays with weight about 3·exp(−margin²/2).
+    margin = math.sqrt(2 * math.log(3.5 * exposure / (_STRAY * error)))
+    exponentials = tuple(
+        Exponential.within(gaussians, asset, _EXPONENTIAL * error / exposure, model.deviation[asset] + margin)
+        for asset in range(model.assets)
+    )
+    tables = sum(2**bits for bits in gaussians.index_bits) + 10 * sum(each.entries for each in exponentials)
+    limits.check("gates", tables, "the loader", "Use a larger --eps")
+    fine = tuple(replace(each, unit=1e-15 * forward) for each, forward in zip(exponentials, model.forward, strict=True))
+    return PricedGrid(gaussians, fine)
+
+
+def _steepest(model: Model) -> Array:
+    return np.asarray(np.max([np.abs(term.slopes).max(axis=0) for term in model.payoff.terms], axis=0))
+
+
+def coarsest_unit(grid: PricedGrid, error: float) -> float:
+    """The largest amount of payoff that one step of a price register may be worth."""
+    model = grid.gaussians.model
+    weights = model.payoff.lipschitz / _steepest(model)
+    steps = sum(weight * each.rounding_units for weight, each in zip(weights, grid.exponentials, strict=True))
+    return float(_PRICE_ROUNDING * error / max(steps, 1.0))
+
+
+def in_whole_numbers(grid: PricedGrid, unit: float, error: float) -> WholePayoff:
+    """Scale each price so that its steepest coefficient is 1, which puts a basket's weights into the tables."""
+    model = grid.gaussians.model
+    units = unit / _steepest(model)
+    exponentials = tuple(replace(each, unit=float(u)) for each, u in zip(grid.exponentials, units, strict=True))
+    grid = PricedGrid(grid.gaussians, exponentials)
+    exact = model.payoff.substitute(np.diag(units), np.zeros(model.assets))
+    while (whole := WholePayoff(grid, exact.scaled(1 / unit), unit)).mean_coefficient_error > _COEFFICIENTS * error:
+        unit /= 2
+    return whole

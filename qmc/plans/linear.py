@@ -1,0 +1,47 @@
+"""`q-linear`: an encoding whose probability is exactly linear in the payoff."""
+
+import math
+from fractions import Fraction
+
+from optionspec import DEFAULT_LIMITS, Limits, Option
+from optionspec.extrema import box_range
+from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, plan_grid
+from qmc.plans.plan import Plan, Selector
+
+_ENCODING = 0.01  # the share of ε for low bits of the payoff that the selector leaves out
+
+
+def plan_linear(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> Plan:
+    model = option.model.reduced
+    model.require_resolvable(eps)
+    error = eps / model.discount
+    grid = plan_grid(model, error, limits)
+
+    # Queries grow with 2^bits·unit, so the unit is chosen for the payoff's range to just fill a power of two.
+    bottom, top = box_range(model.payoff, *(grid.extremes * grid.units), limits=limits)
+    span = top - bottom + error / 4
+    for headroom in (1.001, 1.03, 1.3):
+        unit = math.ldexp(span * headroom, -math.ceil(math.log2(span * headroom / coarsest_unit(grid, error))))
+        whole = in_whole_numbers(grid, unit, error)
+        low, high = whole.range(limits)
+        if (high - low + 1) * whole.unit <= span * headroom:
+            break
+    width = max(1, (high - low).bit_length())
+    dropped = min(width - 1, math.floor(math.log2(1 + 2 * _ENCODING * error / whole.unit)))
+    middle = Fraction(2**dropped - 1, 2)  # of the values that the dropped bits could have
+
+    errors = {**whole.errors, "encoding": whole.unit * float(middle)}
+    price_unit = Fraction(model.discount) * Fraction(whole.unit)
+    return Plan(
+        model,
+        eps,
+        whole.grid,
+        whole.payoff,
+        Selector(low, width - dropped, dropped),
+        price_unit * (low + middle),
+        price_unit * 2**width,
+        amplitude_eps=min(0.999999 * (error - sum(errors.values())) / math.ldexp(whole.unit, width), 0.25),
+        bias_budget={name: model.discount * value for name, value in errors.items()},
+        tail=model.discount * errors["tail"],
+        details={"selector_bits": width - dropped, "grid_qubits": sum(grid.index_bits)},
+    )

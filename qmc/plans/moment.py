@@ -1,0 +1,39 @@
+"""`q-moment`: the paper's sine encoding, with s set from a bound on the payoff's third moment."""
+
+import math
+
+from optionspec import DEFAULT_LIMITS, Limits, Option
+from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, plan_grid
+from qmc.plans.plan import Plan, Rotation, sine_readout
+
+
+def plan_moment(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> Plan:
+    model = option.model.reduced
+    model.require_resolvable(eps)
+    error = eps / model.discount
+    grid = plan_grid(model, error, limits)
+    whole = in_whole_numbers(grid, coarsest_unit(grid, error), error)
+    errors = whole.errors
+
+    # Two bounds on the L³ norm of the payoff less a constant: Minkowski's about h(F), and half the range.
+    spread = whole.grid.spread
+    about_forward = float(model.payoff.lipschitz @ spread) + whole.coefficient_error(model.forward + spread)
+    low, high = (whole.unit * end for end in whole.range(limits))
+    norm, centre = min((about_forward, model.centre), ((high - low) / 2, (high + low) / 2))
+
+    # |sin x − x| ≤ |x|³/6 makes the bias s²·norm³/6. Queries go as 1/(s·rest), which a third for the bias minimises.
+    left, norm = error - sum(errors.values()), max(norm, error)
+    errors["encoding"] = left / 3
+    scale = math.sqrt(6 * errors["encoding"] / norm) / norm
+    return Plan(
+        model,
+        eps,
+        whole.grid,
+        whole.payoff,
+        Rotation(scale * whole.unit, -scale * centre),
+        *sine_readout(model.discount * centre, model.discount / scale),
+        amplitude_eps=min(0.999999 * scale * (left - errors["encoding"]) / 2, 0.25),
+        bias_budget={name: model.discount * value for name, value in errors.items()},
+        tail=model.discount * errors["tail"],
+        details={"s": scale, "third_moment_bound": norm**3, "grid_qubits": sum(grid.index_bits)},
+    )

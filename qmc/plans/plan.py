@@ -1,0 +1,137 @@
+"""What a planner hands to the circuit builder."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+
+from optionspec import Array, Limits, Model, Payoff, Term
+
+
+@dataclass(frozen=True)
+class IntegerPiece:
+    slopes: tuple[int, ...]
+    intercept: int
+
+
+@dataclass(frozen=True)
+class IntegerTerm:
+    sign: int
+    pieces: tuple[IntegerPiece, ...]
+
+
+@dataclass(frozen=True)
+class IntegerPayoff:
+    """A `cpwa` payoff with whole coefficients, on whole inputs: exactly what the gates compute."""
+
+    terms: tuple[IntegerTerm, ...]
+
+    @classmethod
+    def nearest(cls, payoff: Payoff) -> "IntegerPayoff":
+        def pieces(term: Term) -> tuple[IntegerPiece, ...]:
+            rows = zip(term.slopes.tolist(), term.intercepts.tolist(), strict=True)
+            return tuple(IntegerPiece(tuple(map(round, a)), round(b)) for a, b in rows)
+
+        return cls(tuple(IntegerTerm(term.sign, pieces(term)) for term in payoff.terms))
+
+    def in_doubles(self) -> Payoff:
+        return Payoff(
+            tuple(
+                Term.of(term.sign, [p.slopes for p in term.pieces], [p.intercept for p in term.pieces])
+                for term in self.terms
+            )
+        )
+
+
+def rounding_error(payoff: Payoff, sizes: Array) -> float:
+    """A bound on the change in the payoff when its coefficients are rounded, for inputs of these sizes."""
+    return sum(
+        float(
+            np.abs(t.slopes - t.slopes.round()).max(axis=0) @ sizes + np.abs(t.intercepts - t.intercepts.round()).max()
+        )
+        for t in payoff.terms
+    )
+
+
+class Grid(Protocol):
+    """A distribution on the index registers, one register per axis."""
+
+    @property
+    def index_bits(self) -> tuple[int, ...]: ...
+
+    @property
+    def table_bits(self) -> tuple[int, ...]:
+        """The widths of the independent tables. A table over several axes has the first in its low bits."""
+
+    def tables(self, limits: Limits) -> list[Array]:
+        """The probabilities. Raises `CannotRun` if there are too many."""
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """The objective qubit turns by π/2 + step·v + bias for the payoff's whole value v, so 2a − 1 = E sin(…)."""
+
+    step: float
+    bias: float = 0.0
+
+
+@dataclass(frozen=True)
+class Selector:
+    """The objective qubit is 1 with probability ((v − floor) >> dropped) / 2^bits, which is linear in v."""
+
+    floor: int
+    bits: int
+    dropped: int
+
+
+@dataclass(frozen=True)
+class Widths:
+    """The paper's registers: two's complement, with the sign among the integer bits."""
+
+    integer_bits: int
+    """n₁"""
+    fraction_bits: int
+    """m₁"""
+    coefficient_integer_bits: int
+    """n₂"""
+    coefficient_fraction_bits: int
+    """m₂"""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """price = offset + scale·a, for the probability a that the objective qubit of A is 1."""
+
+    model: Model
+    eps: float
+    grid: Grid
+    payoff: IntegerPayoff
+    encoding: Rotation | Selector
+    offset: Fraction
+    scale: Fraction
+    amplitude_eps: float
+    bias_budget: dict[str, float]
+    """Bounds on each error other than the estimator's, in discounted price."""
+    tail: float = 0.0
+    """A bound on what events too rare to sample can add to the discounted price."""
+    widths: Widths | None = None
+    """If set, the circuit keeps the paper's registers; if not, constants are folded into the gates."""
+    details: dict[str, float | int | str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def price(self, amplitude: Fraction) -> float:
+        return float(self.offset + self.scale * amplitude)
+
+    @property
+    def bias_bound(self) -> float:
+        return sum(self.bias_budget.values())
+
+    @property
+    def budget(self) -> dict[str, float]:
+        return {**self.bias_budget, "estimation": float(self.scale) * self.amplitude_eps}
+
+
+def sine_readout(centre: float, gain: float) -> tuple[Fraction, Fraction]:
+    """`offset` and `scale` for price = centre + gain·(2a − 1). They are exact, since they nearly cancel."""
+    return Fraction(centre) - Fraction(gain), 2 * Fraction(gain)
