@@ -1,0 +1,207 @@
+"""The Python interface. The command line is a thin layer on these functions."""
+
+import logging
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bench.records import Record
+from bench.runs.collect import Progress, check_workers, collect, study_digest
+from bench.runs.results import Results
+from bench.runs.runner import run_group
+from bench.runs.store import locked
+from bench.study import OptionSource, Study, gather_options
+from bench.task import Settings, Task, digest
+from optionspec import DEFAULT_LIMITS, InputError, Limits, Option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bench.report.document import Document
+
+StrPath = str | PathLike[str]
+RUNS = Path("results", "runs")
+_COUNTS = ("seed", "queries", "grover_calls", "shots", "max_power", "qubits", "gates", "t_count")
+_log = logging.getLogger("qmcbench")
+
+
+def tasks_for(
+    specs: Iterable[OptionSource], limits: Limits = DEFAULT_LIMITS, encoding: str | None = None, **settings: Any
+) -> list[Task]:
+    """One task for each option in `specs`."""
+    asked = Settings(**settings)
+    for key in asked.ignored:
+        _log.warning("%s does not apply to %s, and is ignored.", key, asked.method)
+    return [Task(option, asked.canonical()) for option in gather_options(specs, limits, encoding)]
+
+
+def only_task(tasks: Sequence[Task]) -> Task:
+    if len(tasks) != 1:
+        raise InputError(f"this takes one option, and the book has {len(tasks)}; give a spec, or use compare")
+    return tasks[0]
+
+
+def run(task: Task, limits: Limits = DEFAULT_LIMITS, sampler: Any = None) -> Record:
+    return next(run_group([task], limits, sampler=sampler))
+
+
+def price(
+    spec: OptionSource,
+    method: str,
+    eps: float = 0.01,
+    alpha: float = 0.05,
+    seed: int = 0,
+    *,
+    engine: str | None = None,
+    estimator: str | None = None,
+    device: str | None = None,
+    qubits: int | None = None,
+    payoff_bits: int | None = None,
+    circuit: str | None = None,
+    noise: float | None = None,
+    sampler: Any = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Record:
+    """Price one option to within `eps`, with a chance `alpha` of missing.
+
+    `spec` is a spec file, its data as a dict, or an `Option`. The keywords are the flags of `qmcbench price`, and
+    `sampler` is a Qiskit SamplerV2 for the `aer` engine to use in place of Aer.
+
+    Raises `InputError` for bad input, and `CannotRun` for a valid request that cannot run here.
+    """
+    settings = {"engine": engine, "estimator": estimator, "device": device, "circuit": circuit, "noise": noise}
+    grid = {"qubits": qubits, "payoff_bits": payoff_bits}
+    tasks = tasks_for([spec], limits, None, method=method, eps=eps, alpha=alpha, seed=seed, **settings, **grid)
+    return run(only_task(tasks), limits, sampler)
+
+
+def rerun(record: Record | Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> Record:
+    """Run a record again from itself. The same version gives the same price and counts."""
+    stored = Record.model_validate(record)
+    return run(Task(Option.from_spec(stored.option, limits=limits), Settings.read(stored.request)), limits)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    results: Results
+    """The outcomes of the study's own tasks. The folder may hold others."""
+    folder: Path
+
+
+def run_study(
+    study: Study,
+    out: StrPath | None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress = lambda done, total: None,
+    with_report: bool = True,
+) -> Comparison:
+    """Run or resume a study in `out`, by default a folder of its own under results/runs."""
+    from bench.report.document import document_of
+    from bench.report.text import slug
+    from bench.report.write import claim, write_report
+
+    check_workers(jobs, scheduler)
+    groups = list(study.groups(limits))
+    folder = RUNS / f"{slug(study.axes.name)}-{study_digest(groups)}" if out is None else Path(out)
+    with locked(folder):
+        claim(folder)
+        results = collect(groups, folder, limits, jobs, scheduler, progress)
+        if with_report:
+            write_report(document_of(Results.read([folder])), folder)
+    return Comparison(results, folder)
+
+
+def compare(
+    specs: OptionSource | Iterable[OptionSource] = (),
+    *,
+    study: StrPath | None = None,
+    methods: str | Sequence[str] | None = None,
+    eps: float | Sequence[float] | None = None,
+    alpha: float | None = None,
+    seeds: int | None = None,
+    engines: str | Sequence[str] | None = None,
+    estimators: str | Sequence[str] | None = None,
+    out: StrPath | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """Run every method on every option at every ε and seed, and return a row per record.
+
+    `specs` are spec files, books, dicts or `Option`s; `study` is a study file or the name of a ready one, and the
+    other arguments replace what it says. With neither, the default comparison runs. `settings` are a study's
+    further keys: `noise`, `device`, `circuit`, `qubits` and `payoff_bits`.
+
+    With `out`, records and the report are kept there and a second call resumes. Tasks that gave no record are
+    listed in the frame's `attrs["unfinished"]`.
+    """
+    sources = [specs] if isinstance(specs, Option | Mapping | str | PathLike) else specs
+    axes = {
+        "methods": methods,
+        "eps": eps,
+        "alpha": alpha,
+        "seeds": seeds,
+        "engines": engines,
+        "estimators": estimators,
+    }
+    chosen = Study.of(sources, study, limits, None, **axes, **settings)
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
+        results = run_study(
+            chosen, folder, jobs=jobs, scheduler=scheduler, limits=limits, with_report=out is not None
+        ).results
+    for reason in dict.fromkeys(
+        f"{n.method} {n.status}: {n.reason}" for n in results.unfinished if n.status != "skipped"
+    ):
+        _log.warning("%s", reason)
+    return _frame(results)
+
+
+def report(paths: Sequence[StrPath], out: StrPath | None = None) -> tuple["Document", Path]:
+    """Write the report of stored results, and return it with its folder.
+
+    Each path is a results folder, a records file, a pytest-benchmark JSON file or asv's results folder. The report
+    of one results folder goes into that folder by default, and any other under results/runs.
+    """
+    from bench.report.document import Document, document_of
+    from bench.report.suites import is_suite_result, suite_table
+    from bench.report.write import write_report
+
+    sources = [Path(path) for path in paths]
+    stored = [path for path in sources if not is_suite_result(path)]
+    document = document_of(Results.read(stored)) if stored else Document({})
+    for number, path in enumerate(path for path in sources if path not in stored):
+        document.tables[f"suite-{number + 1}" if "table" in document.tables else "table"] = suite_table(path)
+    own = len(sources) == 1 and stored and stored[0].is_dir()
+    folder = (
+        Path(out) if out is not None else stored[0] if own else RUNS / f"report-{digest(list(map(str, sources)))[:8]}"
+    )
+    with locked(folder):
+        write_report(document, folder)
+    return document, folder
+
+
+def load(*paths: StrPath) -> "pd.DataFrame":
+    """The stored records of result folders or `.jsonl` files, merged, as `compare` returns them."""
+    return _frame(Results.read(map(Path, paths)))
+
+
+def _frame(results: Results) -> "pd.DataFrame":
+    import pandas as pd  # slow to import
+
+    rows = [record.model_dump() for record in results.records]
+    names = dict.fromkeys([*Record.model_fields, *(name for row in rows for name in row)])
+    # Counts stay Python integers: int64 would overflow, and a column with gaps would turn to doubles.
+    frame = pd.DataFrame(
+        {name: pd.Series([row.get(name) for row in rows], dtype=object if name in _COUNTS else None) for name in names}
+    )
+    frame.attrs["unfinished"] = [note.model_dump() for note in results.unfinished]
+    return frame

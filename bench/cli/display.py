@@ -1,0 +1,153 @@
+"""What the terminal shows. Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rich.progress
+import rich.table
+from rich.box import SIMPLE_HEAD
+from rich.console import Console
+from rich.text import Text
+
+from bench.records import Record, ResourceRecord, Rival
+from bench.report.tables import Table, Value
+from bench.report.text import number, printable
+from bench.runs.collect import Progress
+
+_MOST_ROWS = 200
+
+
+def say(line: str = "") -> None:
+    print(printable(line), flush=True)
+
+
+def say_json(data: Any) -> None:
+    print(json.dumps(data), flush=True)
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+class WarningHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(f"warning: {record.getMessage()}")
+
+
+@contextmanager
+def progress_bar(what: str) -> Iterator[Progress]:
+    console = Console(stderr=True)
+    columns = what, rich.progress.BarColumn(), rich.progress.MofNCompleteColumn(), rich.progress.TimeElapsedColumn()
+    # Two refreshes a second keep the bar's own thread out of the measured times.
+    with rich.progress.Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False) as bar:
+        row = bar.add_task(what, total=None, visible=False)
+        yield lambda done, total: bar.update(row, completed=done, total=total, visible=True)
+
+
+def show_table(table: Table) -> None:
+    if not table.rows:
+        return
+    shown = rich.table.Table(box=SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1), show_edge=False)
+    for heading, numeric in zip(table.headings, table.numeric, strict=True):
+        shown.add_column(
+            Text(printable(heading)), justify="right" if numeric else "left", overflow="fold", max_width=70
+        )
+    for row in Table(table.title, table.columns, table.rows[:_MOST_ROWS]).shown():
+        shown.add_row(*(Text(printable(cell)) for cell in row))
+    say()
+    say(table.title)
+    # Too narrow a terminal wraps whole lines; Rich would cut numbers in two.
+    Console(width=400, highlight=False).print(shown, crop=False)
+    if len(table.rows) > _MOST_ROWS:
+        say(f"… and {len(table.rows) - _MOST_ROWS} more rows.")
+    if table.note:
+        say(table.note)
+
+
+def _show_fields(title: str, fields: Sequence[tuple[str, object]]) -> None:
+    say(title)
+    for name, value in fields:
+        if value is not None:
+            say(f"  {name:<15} {f'{value:,}' if isinstance(value, int) else value}")
+
+
+def show_record(record: Record) -> None:
+    simulated = " of simulation, not of a quantum computer" if record.engine else ""
+    unscored = "" if record.missed is not None else " (not scored: the reference is too coarse)"
+    grid = [
+        (name.replace("_", " "), f"{record.details[name]:.6g}")
+        for name in ("grid_value", "grid_error")
+        if name in record.details
+    ]
+    _show_fields(
+        f"{record.name}: {record.method} at ε = {record.eps:g}, α = {record.alpha:g}, seed {record.seed}",
+        [
+            ("price", f"{record.price:.10g}"),
+            ("interval", f"{record.low:.10g} to {record.high:.10g}"),
+            ("reference", f"{record.reference:.10g} ± {number(record.reference_error)} ({record.reference_method})"),
+            ("error", number(record.error) + unscored),
+            *grid,
+            ("engine", record.engine and f"{record.engine} on {record.device}, with the {record.estimator} estimator"),
+            ("engine error", record.engine_error and number(record.engine_error)),
+            ("queries", record.queries),
+            ("Grover calls", record.grover_calls),
+            ("shots", record.shots),
+            ("largest power", record.max_power),
+            ("size of A", record.qubits and f"{record.qubits:,} qubits, {number(record.gates)} gates"),
+            (
+                "error budget",
+                record.budget and ", ".join(f"{name} {number(part)}" for name, part in record.budget.items()),
+            ),
+            ("seconds", number(record.seconds) + simulated),
+        ],
+    )
+
+
+def show_book(records: Sequence[Record]) -> None:
+    columns = ["name", "method", "engine", "price", "low", "high", "reference", "error", "queries"]
+    for start in range(0, len(records), _MOST_ROWS):
+        rows = [[getattr(record, column) for column in columns] for record in records[start : start + _MOST_ROWS]]
+        show_table(Table("Prices", columns, rows))
+
+
+def _rival(rival: Rival | None) -> str | None:
+    if rival is None:
+        return None
+    how = "extrapolated" if rival.extrapolated else "measured"
+    return (
+        f"{number(rival.break_even_hz)} T gates a second, against {number(rival.seconds)} s of {rival.method} ({how})"
+    )
+
+
+def show_resources(line: ResourceRecord) -> None:
+    columns = ["qubits", "gates", "toffolis", "rotations", "t_count", "depth"]
+    parts = {**line.stages, "A": line.model_dump(), "whole run": line.run}
+    rows: list[list[Value]] = [[part, *(counts[column] for column in columns)] for part, counts in parts.items()]
+    formula = "" if line.loader_built else " The loader's table is too large to build, and is counted by its formula."
+    title = f"{line.name}: {line.method} at ε = {line.eps:g}, α = {line.alpha:g}"
+    show_table(Table(title, ["part", *columns], rows, line.synthesis_model + formula))
+    if line.theorem:
+        kinds = ["measured", "printed", "corrected"]
+        bounds = [[name.replace("_", " "), *(bound[kind] for kind in kinds)] for name, bound in line.theorem.items()]
+        note = (
+            "The bounds are formulas. Gates are those of the deepest circuit, where the paper assumes a small loader."
+        )
+        show_table(Table("Theorem 1 of arXiv 2301.09241", ["count", *kinds], bounds, note))
+    needed = line.physical
+    _show_fields(
+        "",
+        [
+            ("queries", line.run["queries"]),
+            ("break-even", _rival(line.mc)),
+            ("with the best", _rival(line.best_classical)),
+            (
+                "physical qubits",
+                needed and f"{needed['physical_qubits']:,} ({needed['qubit_model']}, {needed['code']})",
+            ),
+            ("running time", needed and f"{number(needed['runtime_seconds'])} s, estimated by qdk"),
+        ],
+    )

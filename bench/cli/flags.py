@@ -1,0 +1,32 @@
+"""The flags that several commands share. Their help comes from the registries."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bench.registry import CIRCUITS, DEVICES, ENGINES, METHODS
+from qmc.estimators import ESTIMATORS
+
+METHOD_HELP = "; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
+ENGINE_HELP = f"One of {', '.join(ENGINES)}. Default: auto."
+ESTIMATOR_HELP = f"One of {', '.join(ESTIMATORS)}. Default: the method's own."
+
+Spec = Annotated[Path, Argument(metavar="SPEC", help="A TOML or JSON spec, or a CSV or xlsx book.")]
+Specs = Annotated[list[Path] | None, Argument(metavar="[SPEC]...", help="Specs or books.")]
+Method = Annotated[str, Option(help=METHOD_HELP)]
+Eps = Annotated[float, Option(help="The absolute error of the discounted price; for q-grid, of the amplitude.")]
+Alpha = Annotated[float, Option(help="The chance of missing that error.")]
+Seed = Annotated[int, Option(help="The same seed gives the same price and counts.")]
+Engine = Annotated[str | None, Option(help=ENGINE_HELP)]
+Estimator = Annotated[str | None, Option(help=ESTIMATOR_HELP)]
+Device = Annotated[str | None, Option(help=f"Where Aer runs: {' or '.join(DEVICES)}.")]
+Circuit = Annotated[
+    str | None, Option(help=f"The payoff circuit: {', '.join(CIRCUITS)} (q-grid only, its default on Aer).")
+]
+Qubits = Annotated[int | None, Option(help="q-grid: qubits per asset. Default: 3.")]
+PayoffBits = Annotated[int | None, Option(help="q-grid: fractional bits of the payoff. Default: what --eps needs.")]
+Json = Annotated[bool, Option("--json", help="Print JSON Lines on standard output, and nothing else.")]
+Limit = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Lift a limit, as in --limit paths=1e12.")]
+Encoding = Annotated[str | None, Option(help="The input files' encoding, such as cp1250. Default: detected.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to. Default: one under results/runs.")]

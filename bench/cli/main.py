@@ -1,0 +1,57 @@
+"""The `qmcbench` command: its subcommands, and the exit code of each kind of error."""
+
+import io
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from bench.cli import display, pricing, quantum
+from bench.task import Settings
+from optionspec import QmcbenchError
+from optionspec.schema import FieldError
+
+_FLAGS = {key: key.replace("_", "-") for key in Settings.model_fields} | {
+    "methods": "method",
+    "engines": "engine",
+    "estimators": "estimator",
+    "seeds": "seeds",
+}
+
+app = typer.Typer(
+    help="What quantum and classical Monte Carlo each cost to price an option to within ε.",
+    epilog="Exit 0: done. Exit 2: bad input. Exit 3: valid, but it cannot run here.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (pricing.price, pricing.compare, pricing.report):
+    app.command()(command)
+for command in (quantum.paper, quantum.circuit, quantum.resources, quantum.estimators):
+    app.command()(command)
+
+
+def _message(error: QmcbenchError) -> str:
+    """Errors in files come with their path already, so a bare field is a flag."""
+    if isinstance(error, FieldError) and error.location and error.location[0] in _FLAGS:
+        return f"--{_FLAGS[str(error.location[0])]}: {error.cause}"
+    return str(error)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    logger, handler = logging.getLogger("qmcbench"), display.WarningHandler()
+    logger.addHandler(handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="qmcbench")
+    except QmcbenchError as error:
+        display.warn(f"error: {_message(error)}")
+        sys.exit(error.exit_code)
+    except MemoryError:
+        display.warn("error: out of memory; use a larger --eps, or do not lift the --limit that guards this")
+        sys.exit(3)
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,130 @@
+"""The commands that price options and report on the prices."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from bench import api
+from bench.cli import display, flags
+from bench.study import READY, Study
+from optionspec import CannotRun, Limits, QmcbenchError
+
+if TYPE_CHECKING:
+    from bench.report.document import Document
+
+
+def price(
+    spec: flags.Spec,
+    method: flags.Method,
+    eps: flags.Eps = 0.01,
+    alpha: flags.Alpha = 0.05,
+    seed: flags.Seed = 0,
+    engine: flags.Engine = None,
+    device: flags.Device = None,
+    estimator: flags.Estimator = None,
+    qubits: flags.Qubits = None,
+    payoff_bits: flags.PayoffBits = None,
+    circuit: flags.Circuit = None,
+    noise: Annotated[
+        float | None, Option(help="Aer's error rate per CX and per readout; a tenth per other gate.")
+    ] = None,
+    as_json: flags.Json = False,
+    limit: flags.Limit = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Price an option, or each option of a book, with one method."""
+    limits = Limits.parse(limit or ())
+    settings = {"method": method, "eps": eps, "alpha": alpha, "seed": seed, "engine": engine, "estimator": estimator}
+    more = {"device": device, "qubits": qubits, "payoff_bits": payoff_bits, "circuit": circuit, "noise": noise}
+    tasks = api.tasks_for([spec], limits, encoding, **settings, **more)
+    records, refusals = [], []
+    for task in tasks:
+        try:
+            records.append(api.run(task, limits))
+        except CannotRun as error:
+            if len(tasks) == 1:
+                raise
+            refusals.append(f"{task.option.name}: {error}")
+            continue
+        if as_json:
+            print(records[-1].to_json(), flush=True)
+    if not as_json and len(tasks) == 1:
+        display.show_record(records[0])
+    elif not as_json:
+        display.show_book(records)
+    for warning in dict.fromkeys(warning for record in records for warning in record.warnings):
+        display.warn(f"warning: {warning}")
+    if refusals:
+        for refusal in refusals[1:]:
+            display.warn(f"warning: not priced: {refusal}")
+        raise CannotRun(f"{len(refusals)} of {len(tasks)} options were not priced. The first is {refusals[0]}")
+
+
+def _show(document: "Document", folder: Path) -> None:
+    for stem in ("table", *(stem for stem in document.tables if stem not in ("table", "hardware"))):
+        display.show_table(document.tables[stem].without("estimator", "reference", "grover_calls", "gates"))
+    for heading, sentences in document.answers:
+        display.say()
+        display.say(heading)
+        for sentence in sentences:
+            display.say(f"  - {sentence}")
+    for warning in document.warnings:
+        display.warn(f"warning: {warning}")
+    display.say()
+    display.say(f"The report is {folder / 'report.html'}")
+
+
+def compare(
+    specs: flags.Specs = None,
+    study: Annotated[str | None, Option(metavar="FILE", help=f"A study file, or one of {', '.join(READY)}.")] = None,
+    method: Annotated[list[str] | None, Option(help="Repeatable. Default: those of the default comparison.")] = None,
+    eps: Annotated[list[float] | None, Option(help="Repeatable. Default: eight values scaled to each option.")] = None,
+    alpha: Annotated[float | None, Option(help="The chance of missing ε. Default: 0.05.")] = None,
+    seeds: Annotated[int | None, Option(help="Runs of each method at each ε. Default: 8.")] = None,
+    engine: Annotated[list[str] | None, Option(help=f"Repeatable. {flags.ENGINE_HELP}")] = None,
+    estimator: Annotated[list[str] | None, Option(help=f"Repeatable. {flags.ESTIMATOR_HELP}")] = None,
+    noise: Annotated[list[float] | None, Option(help="Repeatable. Error rates for Aer.")] = None,
+    device: flags.Device = None,
+    qubits: flags.Qubits = None,
+    out: flags.Out = None,
+    jobs: Annotated[int, Option(help="Local processes. They share the cores, so each one's times are longer.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    as_json: flags.Json = False,
+    limit: flags.Limit = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Run methods against each other, and write records, tables, plots and a report. Run it again to resume."""
+    from bench.report.document import document_of
+
+    limits = Limits.parse(limit or ())
+    lists = {"methods": method, "eps": eps, "engines": engine, "estimators": estimator, "noise": noise}
+    axes = {key: values or None for key, values in lists.items()}
+    chosen = Study.of(
+        specs or (), study, limits, encoding, alpha=alpha, seeds=seeds, device=device, qubits=qubits, **axes
+    )
+    with display.progress_bar("tasks") as progress:
+        done = api.run_study(chosen, out, jobs=jobs, scheduler=scheduler, limits=limits, progress=progress)
+    if as_json:
+        for record in done.results.records:
+            print(record.to_json())
+    else:
+        _show(document_of(done.results, plots=False), done.folder)
+    for status, error in (("failed", QmcbenchError), ("refused", CannotRun)):
+        if notes := [note for note in done.results.unfinished if note.status == status]:
+            first = notes[0]
+            raise error(
+                f"{len(notes)} task(s) {status}, and the rest ran. {first.method} on {first.name}: {first.reason}"
+            )
+
+
+def report(
+    paths: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Results folders, a pytest-benchmark JSON file or asv's results.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: the results folder, if there is just one.")
+    ] = None,
+) -> None:
+    """Make tables, plots and report.html from stored results. Several folders are merged."""
+    _show(*api.report(paths, out))

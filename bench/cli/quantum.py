@@ -1,0 +1,163 @@
+"""The commands that look at the quantum side alone."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import astuple, fields
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bench import api
+from bench.cli import display, flags
+from bench.methods import plan_for
+from bench.report.tables import Table
+from bench.runs.store import RESOURCES, Journal, locked, refuse_existing, write_new
+from bench.study import Study
+from bench.task import Settings
+from optionspec import InputError, Limits
+from optionspec.reading.keys import choose
+from qmc.estimators import ESTIMATORS
+
+
+def circuit(
+    spec: flags.Spec,
+    method: flags.Method,
+    out: Annotated[Path, Option(metavar="FILE", help="FILE.qpy, FILE.qasm (OpenQASM 3) or FILE.png.")],
+    eps: flags.Eps = 0.01,
+    qubits: flags.Qubits = None,
+    payoff_bits: flags.PayoffBits = None,
+    circuit: flags.Circuit = None,
+    power: Annotated[int, Option(min=0, metavar="K", help="Write Q^K A.")] = 0,
+    as_json: flags.Json = False,
+    limit: flags.Limit = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Write A or Q^K A, loader included. For A, price = offset + scale·P(objective qubit = 1)."""
+    from qmc.circuits.export import FORMATS
+    from qmc.circuits.oracle import build
+
+    limits, suffix = Limits.parse(limit or ()), out.suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(f"--out: {out.name} must end in one of {', '.join(FORMATS)}")
+    refuse_existing([out])
+    settings = {"method": method, "eps": eps, "qubits": qubits, "payoff_bits": payoff_bits, "circuit": circuit}
+    task = api.only_task(api.tasks_for([spec], limits, encoding, **settings))
+    plan = plan_for(task, limits)
+    oracle = build(plan, limits, style=task.settings.circuit or "toffoli", whole=suffix != ".png")
+    write_new(out, FORMATS[suffix](oracle, power, limits))
+    readout = {"objective_qubit": oracle.wiring.objective, "offset": float(plan.offset), "scale": float(plan.scale)}
+    if as_json:
+        display.say_json({**readout, "qubits": oracle.qubits, "gates": oracle.gates, "power": power, "file": str(out)})
+    else:
+        display.say(f"Wrote {out}. A has {oracle.qubits:,} qubits and {oracle.gates:,} gates.")
+        display.say("For A, price = {offset!r} + {scale!r} · P(qubit {objective_qubit} = 1).".format(**readout))
+
+
+def resources(
+    method: Annotated[list[str], Option(help="A quantum method. Repeatable.")],
+    eps: Annotated[list[float], Option(help="Repeatable.")],
+    specs: flags.Specs = None,
+    study: Annotated[str | None, Option(metavar="FILE", help="Take the options of this study.")] = None,
+    alpha: flags.Alpha = 0.05,
+    estimator: flags.Estimator = None,
+    qubits: flags.Qubits = None,
+    circuit: flags.Circuit = None,
+    physical: Annotated[bool, Option("--physical", help="Add physical qubits and running time, from qdk.")] = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also append to DIR/resources.jsonl, for `report`.")] = None,
+    as_json: flags.Json = False,
+    limit: flags.Limit = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Count qubits, Toffolis and T gates without simulating, and find the T-gate rate that breaks even."""
+    from bench import costs
+
+    if not specs and not study:
+        raise InputError("give a SPEC, or a --study whose options to count")
+    limits = Limits.parse(limit or ())
+    options = Study.of(specs or (), study, limits, encoding).options
+    shared = {"alpha": alpha, "estimator": estimator, "qubits": qubits, "circuit": circuit}
+    tasks = [
+        task for m, e in product(method, eps) for task in api.tasks_for(options, limits, method=m, eps=e, **shared)
+    ]
+    with ExitStack() as stack:
+        journal = None
+        if out:
+            stack.enter_context(locked(out))
+            journal = stack.enter_context(Journal(out / RESOURCES))
+        for task in tasks:
+            line = costs.resources(task, limits, physical=physical)
+            if journal:
+                journal.append(line)
+            if as_json:
+                print(line.to_json(), flush=True)
+            else:
+                display.show_resources(line)
+
+
+def estimators(
+    eps: Annotated[float, Option(help="The half-width of the amplitude's interval.")] = 1e-3,
+    alpha: flags.Alpha = 0.05,
+    trials: Annotated[int, Option(min=1, help="Runs on uniform amplitudes, and on each awkward one.")] = 200,
+    estimator: Annotated[list[str] | None, Option(help="Repeatable. Default: all.")] = None,
+    seed: flags.Seed = 0,
+    as_json: flags.Json = False,
+    limit: flags.Limit = None,
+) -> None:
+    """Compare the amplitude estimators on random amplitudes and on awkward ones."""
+    from bench.estimator_trials import AWKWARD, compare_estimators
+
+    Settings(method="q-grid", eps=eps, alpha=alpha, seed=seed)
+    names = [choose("estimator", name, ESTIMATORS) for name in estimator or ESTIMATORS]
+    Limits.parse(limit or ()).check("tasks", trials * len(names) * (1 + len(AWKWARD)), "--trials", "Use fewer")
+    rows = []
+    with display.progress_bar("estimators") as progress:
+        for row in compare_estimators(names, eps, alpha, trials, seed):
+            rows.append(row)
+            progress(len(rows), len(names))
+    if as_json:
+        for row in rows:
+            display.say_json(row)
+        return
+    columns = ["estimator", "coverage", "mean_grover_calls", "mean_queries", "miss_rate"]
+    cells = [[*(row[key] for key in columns), *(row["awkward"][a]["miss_rate"] for a in AWKWARD)] for row in rows]
+    title = f"{trials} trials at ε = {eps:g}, α = {alpha:g}"
+    note = "Means and miss_rate are over uniform amplitudes. The other columns are miss rates at one amplitude."
+    display.show_table(Table(title, [*columns, *(f"a = {a}" for a in AWKWARD)], cells, note))
+
+
+def paper(
+    engine: Annotated[str, Option(help="exact or aer.")] = "exact",
+    out: flags.Out = None,
+    kind: Annotated[str | None, Option(help="Only this table: basket-call, call-on-min or best-of-call.")] = None,
+    strike: Annotated[float | None, Option(help="Only the rows with this strike.")] = None,
+    seed: flags.Seed = 0,
+    device: flags.Device = None,
+    limit: flags.Limit = None,
+) -> None:
+    """Redo the three tables of arXiv 2301.09241 and their figures. All values are undiscounted."""
+    from bench.paper import Redone, paper_files, published, redo
+
+    rows = published()
+    if kind:
+        chosen = choose("kind", kind, dict.fromkeys(row.kind for row in rows))
+        rows = [row for row in rows if row.kind == chosen]
+    if strike is not None:
+        if strike not in (strikes := [row.strike for row in rows]):
+            raise InputError(f"--strike: the tables have no row at {strike:g}; they have {strikes}")
+        rows = [row for row in rows if row.strike == strike]
+    folder = out or api.RUNS / time.strftime("paper-%Y%m%d-%H%M%S")
+    refuse_existing(folder / name for name in ("paper.csv", *(f"{row.kind}.png" for row in rows)))
+    redone = []
+    with display.progress_bar("rows") as progress:
+        for row in redo(rows, engine, seed, device, Limits.parse(limit or ())):
+            redone.append(row)
+            progress(len(redone), len(rows))
+    for name, content in paper_files(rows, redone).items():
+        write_new(folder / name, content)
+    ours, theirs = (sum(row.high - row.low for row in side) / len(rows) for side in (redone, rows))
+    held = sum(row.low <= row.grid <= row.high for row in redone)
+    note = f"{held} of {len(rows)} intervals hold the grid's value. Mean width {ours:.4f}; the paper's, {theirs:.4f}."
+    display.show_table(Table("Section 3, redone", [f.name for f in fields(Redone)], list(map(astuple, redone)), note))
+    display.say(f"Wrote {folder / 'paper.csv'} and its figures.")

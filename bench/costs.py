@@ -1,0 +1,130 @@
+"""What a quantum computer would need to win: its resources, set against classical time on this machine."""
+
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+
+from bench.methods import plan_for, prepare, warm_up
+from bench.provenance import machine, versions
+from bench.records import ResourceRecord, Rival
+from bench.references import reference_for
+from bench.registry import METHODS
+from bench.study import default_eps
+from bench.task import Settings, Task
+from optionspec import DEFAULT_LIMITS, CannotRun, Limits, Option
+from qmc.engines.ideal import IdealShots
+from qmc.estimators import ESTIMATORS
+from qmc.estimators.base import Cost
+from qmc.plans.plan import Plan
+from qmc.plans.theorem_bounds import paper_qubits, theorem_bounds
+from qmc.resources import SYNTHESIS_MODEL, count_resources
+
+_SEEDS = 9
+_LONG_ENOUGH = 0.25  # seconds, after which a classical method's time is extrapolated
+_QUICK_FACTORS = 4  # beyond this, closed forms and quadrature are slower than sampling
+
+
+@dataclass(frozen=True)
+class _Timing:
+    method: str
+    seconds: float
+    extrapolated: bool
+
+    def rival(self, t_count: int) -> Rival:
+        return Rival(**asdict(self), break_even_hz=float(min(Fraction(t_count) / Fraction(self.seconds), 10**308)))
+
+
+@lru_cache(maxsize=4096)
+def _seconds(option: Option, method: str, eps: float, alpha: float) -> float:
+    """The median of three runs, or one run if it is long."""
+    warm_up(method)
+    times: list[float] = []
+    while len(times) < 3 and sum(times) < _LONG_ENOUGH:
+        task = Task(option, Settings(method=method, eps=eps, alpha=alpha, seed=len(times)))
+        start = time.perf_counter()
+        prepare(task, None, Limits(grid_points=2**20))(task.rng())
+        times.append(time.perf_counter() - start)
+    return sorted(times)[len(times) // 2]
+
+
+def _timing(option: Option, method: str, eps: float, alpha: float) -> _Timing:
+    """Halve ε until it is reached or a run is long; from there, go on at the method's theoretical rate."""
+    slope = METHODS[method].slope
+    reached = default_eps(option)[0] if slope else eps
+    while reached > eps and _seconds(option, method, reached, alpha) < _LONG_ENOUGH:
+        reached /= 2
+    reached = max(reached, eps)
+    return _Timing(method, _seconds(option, method, reached, alpha) * (eps / reached) ** (slope or 0), reached > eps)
+
+
+def _classical(option: Option, eps: float, alpha: float) -> dict[str, _Timing]:
+    timings = {}
+    for name, method in METHODS.items():
+        if not method.quantum and (method.seeded or option.model.reduced.rank <= _QUICK_FACTORS):
+            with suppress(CannotRun):
+                timings[name] = _timing(option, name, eps, alpha)
+    return timings
+
+
+def _estimator_cost(task: Task, plan: Plan) -> Cost:
+    """The median of real estimator runs, at the amplitude that a rough classical price implies."""
+    rough = reference_for(task.option, max(task.settings.eps, default_eps(task.option)[0])).price
+    amplitude = min(max((Fraction(rough) - plan.offset) / plan.scale, Fraction(0)), Fraction(1))
+    estimator, settings = ESTIMATORS[str(task.settings.estimator)], task.settings
+    streams = (replace(task, settings=settings.model_copy(update={"seed": seed})).rng() for seed in range(_SEEDS))
+    costs = [estimator.run(IdealShots(amplitude, rng), plan.amplitude_eps, settings.alpha).cost for rng in streams]
+    return sorted(costs, key=lambda cost: cost.queries)[_SEEDS // 2]
+
+
+def resources(task: Task, limits: Limits = DEFAULT_LIMITS, *, physical: bool = False) -> ResourceRecord:
+    """Count a quantum method's resources without simulating its circuit."""
+    option, settings, plan = task.option, task.settings, plan_for(task, limits)
+    counted = count_resources(plan, limits, style=settings.circuit or "toffoli")
+    cost = _estimator_cost(task, plan)
+    run = counted.of_run(cost)
+    machine_needed = None
+    if physical:
+        from qmc.physical import physical_estimate
+
+        machine_needed = physical_estimate(run)
+
+    # On a fixed grid ε is not a price error, so the classical side gets the half-width that the plan promises.
+    timings = _classical(
+        option, settings.eps if task.method.bounds_price else sum(plan.budget.values()), settings.alpha
+    )
+    mc = timings["mc"].rival(run.t_count) if "mc" in timings else None
+    best = min(timings.values(), key=lambda timing: timing.seconds).rival(run.t_count) if timings else None
+
+    theorem = None
+    if plan.widths:
+        deepest = counted.of_run(Cost(shots=1, grover_calls=cost.max_power)).gates
+        measured = {"qubits": counted.operator.qubits, "gates": deepest, "grover_calls": cost.grover_calls}
+        bounds = theorem_bounds(option, settings.eps, settings.alpha)
+        theorem = {name: {**bound, "measured": measured[name]} for name, bound in bounds.items()}
+        theorem["qubits"]["paper_layout"] = paper_qubits(option, plan.widths)
+    return ResourceRecord(
+        name=option.name,
+        method=settings.method,
+        eps=settings.eps,
+        alpha=settings.alpha,
+        assets=option.assets,
+        **asdict(counted.operator),
+        stages={stage: asdict(counts) for stage, counts in counted.stages.items()},
+        loader_built=counted.loader_built,
+        run={"queries": cost.queries, **asdict(cost), **asdict(run)},
+        synthesis_model=SYNTHESIS_MODEL,
+        t_per_rotation=counted.t_cost.per_rotation,
+        break_even_hz=mc and mc.break_even_hz,
+        break_even_hz_best=best and best.break_even_hz,
+        mc=mc,
+        best_classical=best,
+        theorem=theorem,
+        physical=machine_needed,
+        option=option.to_spec(),
+        request=settings.to_spec(),
+        task=task.id,
+        versions=versions(),
+        machine=machine(),
+    )

@@ -1,0 +1,137 @@
+"""The lines that are stored: a priced option, a count of resources, and a task that gave neither."""
+
+import json
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, PositiveFloat
+
+from bench.provenance import product_version
+
+FORMAT = 1
+SCORING_MARGIN = 10
+"""An error is scored against ε only if the reference is this many times as precise."""
+
+
+class Line(BaseModel):
+    """One line of a JSON Lines file. Fields that a later release adds are kept."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", allow_inf_nan=False)
+
+    def to_json(self) -> str:
+        return json.dumps(self.model_dump(), allow_nan=False)
+
+
+class Measurement(Line):
+    """What a record and a resource count share. Counts are exact integers of any size."""
+
+    format: int = FORMAT
+    versions: dict[str, str] = {}
+    machine: str | None = None
+    option: dict[str, Any] = {}
+    request: dict[str, Any] = {}
+    task: str | None = None
+
+    @property
+    def version(self) -> str:
+        return product_version(self.versions)
+
+    def to_json(self) -> str:
+        data = self.model_dump()
+        context = {key: data.pop(key) for key in ("task", "request", "option", "versions", "machine")}
+        return json.dumps(data | context, allow_nan=False)  # the answer first, for a person who reads the line
+
+
+class Record(Measurement):
+    """One priced option. docs/records.md describes each field."""
+
+    name: str
+    method: str
+    engine: str | None = None
+    estimator: str | None = None
+    device: str | None = None
+    eps: PositiveFloat
+    alpha: PositiveFloat
+    seed: int
+    price: float
+    low: float
+    high: float
+    reference: float | None = None
+    reference_error: float | None = None
+    reference_method: str | None = None
+    error: float | None = None
+    queries: int | None = None
+    grover_calls: int | None = None
+    shots: int | None = None
+    max_power: int | None = None
+    qubits: int | None = None
+    gates: int | None = None
+    t_count: int | None = None
+    engine_error: float | None = None
+    seconds: float
+    setup_seconds: float | None = None
+    budget: dict[str, float] | None = None
+    details: dict[str, Any] = {}
+    warnings: list[str] = []
+    assets: int | None = None
+    jobs: int = 1
+    threads: int | None = None
+
+    @property
+    def missed(self) -> bool | None:
+        """Whether the run broke its promise; None if that cannot be told.
+
+        The promise is an error within ε, or on a fixed grid an interval that holds the grid's value.
+        """
+        if "grid_value" in self.details:
+            return not self.low <= self.details["grid_value"] <= self.high
+        if self.error is None or self.reference_error is None or self.reference_error * SCORING_MARGIN > self.eps:
+            return None
+        return self.error > self.eps
+
+
+class Rival(Line):
+    """A classical method's time for the same option and ε, and the T-gate rate that would match it."""
+
+    method: str
+    seconds: float
+    extrapolated: bool
+    break_even_hz: float
+
+
+class ResourceRecord(Measurement):
+    """What `qmcbench resources` reports. `qubits` to `depth` are those of A; docs/resources.md has the rest."""
+
+    name: str
+    method: str
+    eps: PositiveFloat
+    alpha: PositiveFloat
+    assets: int
+    qubits: int
+    gates: int
+    toffolis: int
+    rotations: int
+    t_count: int
+    depth: int
+    stages: dict[str, dict[str, int]]
+    loader_built: bool
+    run: dict[str, int]
+    synthesis_model: str
+    t_per_rotation: int
+    break_even_hz: float | None
+    break_even_hz_best: float | None
+    mc: Rival | None
+    best_classical: Rival | None
+    theorem: dict[str, Any] | None = None
+    physical: dict[str, Any] | None = None
+
+
+class Unfinished(Line):
+    """A task with no record: the method does not apply (skipped), cannot run here (refused), or broke (failed)."""
+
+    status: Literal["skipped", "refused", "failed"]
+    name: str
+    method: str
+    eps: float
+    seed: int
+    reason: str
+    task: str

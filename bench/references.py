@@ -1,0 +1,19 @@
+"""The reference price of an option, computed once however many tasks ask for it."""
+
+from functools import lru_cache
+
+from classical.reference import Reference, deterministic_reference, sampled_reference
+from optionspec import Option
+
+_MARGIN = 40  # the sampled engine must fit the reference's error, its tail and its noise into ε/10
+
+
+@lru_cache(maxsize=256)
+def _deterministic(option: Option) -> Reference | None:
+    return deterministic_reference(option.model)
+
+
+@lru_cache(maxsize=256)
+def reference_for(option: Option, eps: float) -> Reference:
+    """The best classical value. It depends on the option and ε alone, so a record can be made again."""
+    return _deterministic(option) or sampled_reference(option.model, eps / _MARGIN)

@@ -1,0 +1,58 @@
+"""The registry of methods. It feeds the command line, the reports and both benchmark suites.
+
+This file imports nothing of the project's: the asv suite loads it by path, to list the working tree's methods
+while an older commit is installed.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    target: str
+    """"module:function". It is imported on first use, so that classical methods never load Qiskit."""
+    summary: str
+    slope: float | None = None
+    """The exponent of ε in the number of queries, in theory."""
+    estimator: str | None = None
+    """The default estimator. A method that has one is quantum, and its target is a planner."""
+    seeded: bool = True
+    bounds_price: bool = True
+    """Whether ε bounds the error of the price."""
+    by_default: bool = True
+    """Whether `compare` runs it when no method is named."""
+    settings: tuple[str, ...] = ()
+    """Fields of a task that the planner takes as keywords."""
+
+    @property
+    def quantum(self) -> bool:
+        return self.estimator is not None
+
+
+METHODS: dict[str, Method] = {
+    "closed-form": Method(
+        "classical.closed_form:price", "Black–Scholes, Margrabe, Stulz, Johnson", seeded=False, by_default=False
+    ),
+    "quadrature": Method(
+        "classical.quadrature:price", "one factor exactly, a lattice on the rest", seeded=False, by_default=False
+    ),
+    "mc": Method("classical.montecarlo:price", "plain Monte Carlo", -2),
+    "mc-control": Method("classical.control:price", "antithetic pairs and control variates", -2, by_default=False),
+    "sobol": Method("classical.sobol:price", "scrambled Sobol on principal components", -1),
+    "q-theorem": Method("qmc.plans.theorem:plan_theorem", "Algorithm 1 of arXiv 2301.09241", -3, "miqae"),
+    "q-bounded": Method("qmc.plans.theorem:plan_bounded", "Algorithm 1 for a bounded payoff", -1.5, "miqae"),
+    "q-grid": Method(
+        "qmc.plans.points:plan_grid",
+        "the paper's experiment on a fixed grid",
+        estimator="miqae",
+        bounds_price=False,
+        by_default=False,
+        settings=("qubits", "payoff_bits"),
+    ),
+    "q-moment": Method("qmc.plans.moment:plan_moment", "sine encoding, scaled by a third moment", -1.5, "tuned"),
+    "q-linear": Method("qmc.plans.linear:plan_linear", "an encoding exactly linear in the payoff", -1, "tuned"),
+}
+
+ENGINES = ("auto", "exact", "sampled", "aer")
+DEVICES = ("cpu", "gpu")
+CIRCUITS = ("toffoli", "fourier", "compact")

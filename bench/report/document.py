@@ -1,0 +1,77 @@
+"""A report's content, put together from results."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from bench.records import Measurement
+from bench.report.answer import answer, version_warning
+from bench.report.hardware import hardware_answer, hardware_plots, hardware_table, points_of
+from bench.report.plots import option_plots
+from bench.report.series import organise
+from bench.report.style import Plot
+from bench.report.summary import SIMULATION_NOTE, comparison_table, slopes_table, unfinished_table
+from bench.report.tables import Table
+from bench.report.text import slug
+from bench.runs.results import Results
+
+_MOST_DESCRIBED, _MOST_PLOTTED = 50, 12
+_ENGINES = {
+    "exact": "the circuit's gates on every grid point; shots are drawn from sin²((2k+1)θ).",
+    "sampled": "the circuit's gates on drawn grid points. Its counts and the circuit's bias are measured, but its "
+    "price leans on the classical reference.",
+    "aer": "the whole circuit Q^k A, gate by gate.",
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    tables: dict[str, Table]
+    """By the stem of their CSV file. "table" is the main one."""
+    answers: list[tuple[str, list[str]]] = field(default_factory=list)
+    galleries: list[tuple[str, list[Plot]]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+
+
+def _facts(results: Results) -> Iterator[str]:
+    for engine in sorted({record.engine for record in results.records if record.engine}):
+        yield f"Engine {engine}: {_ENGINES.get(engine, 'unknown to this release.')}"
+    yield SIMULATION_NOTE
+    for machine, jobs, threads in dict.fromkeys((r.machine, r.jobs, r.threads) for r in results.records):
+        yield f"Machine: {machine}; {jobs} job(s) at once, on {threads} thread(s) each."
+    lines: list[Measurement] = [*results.records, *results.resources]
+    for versions in dict.fromkeys(tuple(line.versions.items()) for line in lines):
+        yield "Versions: " + ", ".join(f"{name} {version}" for name, version in versions) + "."
+    for machine, model in dict.fromkeys((line.machine, line.synthesis_model) for line in results.resources):
+        yield f"Resource counts, with classical times on {machine}: {model}"
+
+
+def document_of(results: Results, *, plots: bool = True) -> Document:
+    options = organise(results.records)
+    points = points_of(options, results.resources)
+    tables = {"slopes": slopes_table(options), "table": comparison_table(options)}
+    if points:
+        tables["hardware"] = hardware_table(points)
+    if results.unfinished:
+        tables["unfinished"] = unfinished_table(results.unfinished)
+
+    answers = [(option.name, answer(option)) for option in options[:_MOST_DESCRIBED]]
+    if sentences := hardware_answer(points):
+        answers.append(("In time rather than queries", sentences))
+    warnings = [warning] if (warning := version_warning(options)) else []
+    counts = Counter(warning for record in results.records for warning in record.warnings)
+    warnings += [f"{count} run(s): {warning}" for warning, count in counts.items()]
+    if len(options) > _MOST_PLOTTED:
+        warnings.append(
+            f"Of {len(options)} options, the first {_MOST_PLOTTED} are plotted and the first {_MOST_DESCRIBED} "
+            "described. The tables have them all."
+        )
+
+    galleries = []
+    if plots:
+        for number, option in enumerate(options[:_MOST_PLOTTED], 1):
+            galleries.append((option.name, list(option_plots(option, f"{number:02}-{slug(option.name)}"))))
+        if points:
+            galleries.append(("What a quantum computer would need", list(hardware_plots(points))))
+    return Document(tables, answers, galleries, warnings, list(_facts(results)))

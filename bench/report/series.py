@@ -1,0 +1,147 @@
+"""Records sorted into options, series (one way of pricing) and cells (one ε)."""
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from bench.records import Record
+from bench.registry import METHODS
+from bench.report.fits import Fit, fit_rate
+from qmc.estimators import ESTIMATORS
+
+_SETTINGS = ("estimator", "engine", "device", "circuit", "noise", "qubits", "payoff_bits", "alpha", "version")
+
+
+@dataclass(frozen=True)
+class Cell:
+    eps: float
+    records: list[Record]
+
+    def values(self, name: str) -> list[float]:
+        return [value for record in self.records if (value := getattr(record, name)) is not None]
+
+    def mean(self, name: str) -> float | None:
+        """The mean over seeds. That of a count is a whole number, found without doubles."""
+        values = self.values(name)
+        if values and isinstance(values[0], int):
+            return (2 * sum(values) + len(values)) // (2 * len(values))
+        return math.fsum(values) / len(values) if values else None
+
+    @cached_property
+    def verdicts(self) -> list[bool]:
+        return [record.missed for record in self.records if record.missed is not None]
+
+    @property
+    def miss_rate(self) -> float | None:
+        return sum(self.verdicts) / len(self.verdicts) if self.verdicts else None
+
+    @property
+    def error(self) -> float | None:
+        """The root-mean-square error, if the reference is good enough to score it."""
+        errors = [record.error**2 for record in self.records if record.missed is not None and record.error is not None]
+        return math.sqrt(sum(errors) / len(errors)) if errors else None
+
+
+def engines_of(cells: Iterable[Cell]) -> str | None:
+    return "+".join(sorted({record.engine for cell in cells for record in cell.records if record.engine})) or None
+
+
+@dataclass(frozen=True)
+class Series:
+    """Records that differ only in ε and seed. Records of two versions never share one."""
+
+    method: str
+    variant: str
+    """The settings that tell it from other series of its method."""
+    cells: list[Cell]
+
+    @property
+    def label(self) -> str:
+        return f"{self.method} ({self.variant})" if self.variant else self.method
+
+    @property
+    def first(self) -> Record:
+        return self.cells[0].records[0]
+
+    @property
+    def engine(self) -> str | None:
+        return engines_of(self.cells)
+
+    @property
+    def comparable(self) -> bool:
+        """Whether its queries are what it costs to get the price within ε."""
+        known = METHODS.get(self.method)
+        return self.first.queries is not None and (known is None or known.slope is not None)
+
+    @property
+    def theory(self) -> float | None:
+        method, estimator = METHODS.get(self.method), ESTIMATORS.get(self.first.estimator or "")
+        if method is None or method.slope is None:
+            return None
+        return float(method.slope * (estimator.rate_factor if estimator else 1))
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        counts = {cell.eps: [r.queries for r in cell.records if r.queries] for cell in self.cells}
+        return fit_rate({eps: seeds for eps, seeds in counts.items() if seeds})
+
+    @property
+    def verdicts(self) -> list[bool]:
+        return [verdict for cell in self.cells for verdict in cell.verdicts]
+
+
+@dataclass(frozen=True)
+class Priced:
+    """One option and all its series. Options that share a name get a number after it."""
+
+    name: str
+    series: list[Series]
+
+    @property
+    def first(self) -> Record:
+        return self.series[0].first
+
+
+def _settings(record: Record) -> tuple[object, ...]:
+    known = {"estimator": record.estimator, "alpha": record.alpha, "version": record.version}
+    return tuple(known.get(key, record.request.get(key)) for key in _SETTINGS)
+
+
+def _series(records: Sequence[Record]) -> list[Series]:
+    grouped: dict[str, dict[tuple[object, ...], dict[float, list[Record]]]] = defaultdict(dict)
+    for record in records:
+        grouped[record.method].setdefault(_settings(record), defaultdict(list))[record.eps].append(record)
+    everywhere = [settings for variants in grouped.values() for settings in variants]
+    rank = {name: position for position, name in enumerate(METHODS)}
+    series = []
+    for method in sorted(grouped, key=lambda name: (rank.get(name, len(rank)), name)):
+        variants = grouped[method]
+        varying = [
+            index
+            for index, key in enumerate(_SETTINGS)
+            if len({settings[index] for settings in (everywhere if key in ("alpha", "version") else variants)}) > 1
+        ]
+        for settings in sorted(
+            variants,
+            key=lambda each: [(0, v, "") if isinstance(v, float) else (v is not None, 0, str(v)) for v in each],
+        ):
+            variant = ", ".join(f"{_SETTINGS[index]} {settings[index] or 'none'}" for index in varying)
+            by_eps = sorted(variants[settings].items(), reverse=True)
+            cells = [Cell(eps, sorted(seeds, key=lambda record: record.seed)) for eps, seeds in by_eps]
+            series.append(Series(method, variant, cells))
+    return series
+
+
+def organise(records: Iterable[Record]) -> list[Priced]:
+    by_option: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for record in records:
+        by_option[record.name, json.dumps(record.option, sort_keys=True)].append(record)
+    seen: Counter[str] = Counter()
+    options = []
+    for (name, _), own in by_option.items():
+        seen[name] += 1
+        options.append(Priced(name if seen[name] == 1 else f"{name} ({seen[name]})", _series(own)))
+    return options

@@ -1,0 +1,73 @@
+"""The look that all plots share."""
+
+import io
+import textwrap
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from bench.registry import METHODS
+from bench.report.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers differ too.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+_MARKERS = "os^Dv<>PXh"
+_RANK = {name: rank for rank, name in enumerate(sorted(METHODS, key=lambda name: METHODS[name].slope is None))}
+
+
+@dataclass(frozen=True)
+class Plot:
+    file: str
+    caption: str
+    image: bytes
+
+
+def line_style(method: str, variant: int | None = None) -> dict[str, Any]:
+    """A method keeps its colour in every plot, unless a plot has several variants of it. Quantum is filled."""
+    rank = _RANK.get(method, len(_RANK)) if variant is None else variant
+    colour, quantum = PALETTE[rank % len(PALETTE)], method in METHODS and METHODS[method].quantum
+    marker = {
+        "marker": _MARKERS[rank % len(_MARKERS)],
+        "markersize": 5,
+        "markerfacecolor": colour if quantum else "white",
+    }
+    return {"color": colour, "linewidth": 1.4, **marker}
+
+
+def label(text: str, width: int = 70) -> str:
+    """Users' text for Matplotlib, which would read $…$ as mathematics."""
+    return textwrap.shorten(printable(text), width, placeholder=" …").replace("$", r"\$")
+
+
+def new_figure(title: str, panels: int, rows: int = 1) -> tuple["Figure", list["Axes"]]:
+    from matplotlib.figure import Figure  # slow to import; needs no screen
+
+    figure = Figure((max(7.0, 4.9 * panels), 0.9 + 3.7 * rows), layout="constrained")
+    figure.suptitle(title)
+    axes = list(figure.subplots(rows, panels, squeeze=False).ravel())
+    for each in axes:
+        each.grid(alpha=0.25)
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def legend(figure: "Figure") -> None:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        columns = max(1, min(4, int(figure.get_figwidth() * 13) // (8 + max(map(len, entries)))))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support|Data has no positive")
+        figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return buffer.getvalue()

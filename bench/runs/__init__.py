@@ -1,0 +1,1 @@
+"""Running tasks, here or elsewhere, and keeping what they give."""

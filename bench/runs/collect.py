@@ -1,0 +1,83 @@
+"""Running a study into a folder, and resuming it there."""
+
+import logging
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from bench.provenance import product_version, versions
+from bench.records import Record, Unfinished
+from bench.runs.results import Results
+from bench.runs.runner import Group, Outcome, outcomes
+from bench.runs.store import RECORDS, UNFINISHED, Journal, read_lines
+from bench.task import digest, read_count
+from optionspec import InputError, Limits
+
+Progress = Callable[[int, int], None]
+"""Called with the number of tasks done and the number in all."""
+
+
+def study_digest(groups: Sequence[Group]) -> str:
+    """The same tasks on the same version have the same digest, so their default folder resumes."""
+    return digest(product_version(versions()), [task.id for group in groups for task in group])[:8]
+
+
+def execute(
+    groups: Sequence[Group], limits: Limits, jobs: int = 1, scheduler: str | None = None
+) -> Generator[Outcome, None, None]:
+    """An outcome for each task, as it finishes. Prices and counts do not depend on where tasks run."""
+    if scheduler and groups:
+        from bench.runs.cluster import run_on_cluster
+
+        yield from run_on_cluster(groups, limits, scheduler)
+    elif jobs > 1 and len(groups) > 1:
+        from bench.runs.processes import run_on_processes
+
+        yield from run_on_processes(groups, limits, jobs)
+    else:
+        for group in groups:
+            yield from outcomes(group, limits)
+
+
+def check_workers(jobs: int, scheduler: str | None) -> None:
+    try:
+        read_count(jobs)
+    except ValueError as error:
+        raise InputError(f"--jobs: {error}") from None
+    if scheduler and jobs > 1:
+        raise InputError("--jobs is for local processes and --scheduler for a cluster; give one of them")
+
+
+def collect(
+    groups: Sequence[Group],
+    folder: Path,
+    limits: Limits,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total: None,
+) -> Results:
+    """Run the tasks that the `locked` folder lacks. Returns the outcomes of these tasks alone, in their order."""
+    version = product_version(versions())
+    stored = list(read_lines(folder / RECORDS, Record))
+    noted = {note.task: note for note in read_lines(folder / UNFINISHED, Unfinished)}
+    if others := {record.version for record in stored} - {version}:
+        logging.getLogger("qmcbench").warning(
+            "%s holds records of version %s. They stay, are reported apart, and do not count as done for %s.",
+            *(folder, ", ".join(sorted(others)), version),
+        )
+    found: dict[str | None, Outcome] = {record.task: record for record in stored if record.version == version}
+    missing = [left for group in groups if (left := [task for task in group if task.id not in found])]
+    total = sum(map(len, groups))
+    done = total - sum(map(len, missing))
+    progress(done, total)
+    running = closing(execute(missing, limits, jobs, scheduler))
+    with Journal(folder / RECORDS) as records, Journal(folder / UNFINISHED) as notes, running as arriving:
+        for outcome in arriving:
+            if isinstance(outcome, Record):
+                records.append(outcome)
+            elif outcome != noted.get(outcome.task):
+                notes.append(outcome)
+            found[outcome.task], done = outcome, done + 1
+            progress(done, total)
+    ordered = [found[task.id] for group in groups for task in group]
+    return Results([o for o in ordered if isinstance(o, Record)], [o for o in ordered if isinstance(o, Unfinished)])

@@ -1,0 +1,94 @@
+"""Running tasks against the clock and the reference. A method never times or scores itself."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any, Literal
+
+from bench.methods import prepare, warm_up
+from bench.provenance import machine, versions
+from bench.records import Record, Unfinished
+from bench.references import reference_for
+from bench.task import Task
+from optionspec import DEFAULT_LIMITS, CannotRun, Limits, NotApplicable
+from optionspec.threads import thread_count
+
+Group = Sequence[Task]
+"""Tasks that differ only in their seed, and so share one circuit."""
+Outcome = Record | Unfinished
+
+
+def run_group(group: Group, limits: Limits = DEFAULT_LIMITS, jobs: int = 1, sampler: Any = None) -> Iterator[Record]:
+    """Each record's `seconds` includes the shared set-up in full, as if its task had run alone."""
+    first = group[0]
+    warm_up(first.settings.method, first.settings.engine)
+    reference = reference_for(first.option, first.settings.eps)
+    start = time.perf_counter()
+    run = prepare(first, reference, limits, sampler)
+    setup = time.perf_counter() - start
+    for task in group:
+        rng, settings = task.rng(), task.settings
+        start = time.perf_counter()
+        estimate = run(rng)
+        seconds = setup + time.perf_counter() - start
+        fields = asdict(estimate)
+        if "grid_value" in estimate.details:
+            fields["details"]["grid_error"] = fields["details"]["grid_value"] - reference.price
+        yield Record(
+            **fields | {"device": estimate.device or "cpu"},
+            name=task.option.name,
+            method=settings.method,
+            eps=settings.eps,
+            alpha=settings.alpha,
+            seed=settings.seed,
+            reference=reference.price,
+            reference_error=reference.error,
+            reference_method=reference.method,
+            error=abs(estimate.price - reference.price),
+            seconds=seconds,
+            setup_seconds=setup,
+            assets=task.option.assets,
+            option=task.option.to_spec(),
+            request=settings.to_spec(),
+            task=task.id,
+            versions=versions(),
+            machine=machine(),
+            jobs=jobs,
+            threads=thread_count(),
+        )
+
+
+def unfinished(tasks: Group, error: BaseException) -> list[Unfinished]:
+    status: Literal["skipped", "refused", "failed"] = "failed"
+    reason = f"{type(error).__name__}: {error}"
+    if isinstance(error, CannotRun):
+        status, reason = "skipped" if isinstance(error, NotApplicable) else "refused", str(error)
+    return [
+        Unfinished(
+            status=status,
+            name=task.option.name,
+            method=task.settings.method,
+            eps=task.settings.eps,
+            seed=task.settings.seed,
+            reason=reason,
+            task=task.id,
+        )
+        for task in tasks
+    ]
+
+
+def outcomes(group: Group, limits: Limits, jobs: int = 1) -> Iterator[Outcome]:
+    """One outcome per task, whatever goes wrong."""
+    done = 0
+    while done < len(group):
+        start = done
+        try:
+            for record in run_group(group[start:], limits, jobs):
+                done += 1
+                yield record
+        except Exception as error:
+            # A refusal before any seed ran holds for them all. A fault may be one seed's alone.
+            shared = isinstance(error, CannotRun) and done == start
+            lost = group[done:] if shared else group[done : done + 1]
+            done += len(lost)
+            yield from unfinished(lost, error)

@@ -1,0 +1,149 @@
+"""A study: the options, methods, ε values, seeds, engines and estimators whose product is to be run."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from bench.registry import METHODS
+from bench.task import (
+    Settings,
+    Task,
+    read_alpha,
+    read_count,
+    read_engine,
+    read_eps,
+    read_estimator,
+    read_method,
+    read_noise,
+)
+from optionspec import DEFAULT_LIMITS, InputError, Limits, Option, read_options
+from optionspec.reading.keys import unknown
+from optionspec.reading.text import read_document
+from optionspec.schema import FieldError, Table, each, is_list
+
+READY = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.toml"))}
+OptionSource = Option | Mapping[str, Any] | str | PathLike[str]
+_SEEDS_PER_GROUP = 32  # for classical methods, which share no circuit and so split freely between workers
+
+
+def _many(read: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: tuple(dict.fromkeys(each(read)(value if is_list(value) else [value]))))
+
+
+class Axes(Table):
+    """A study file's keys."""
+
+    name: Annotated[str, PlainValidator(str)] = "compare"
+    options: Annotated[tuple[Any, ...], PlainValidator(lambda value: tuple(value) if is_list(value) else (value,))] = ()
+    methods: Annotated[tuple[str, ...], _many(read_method)] = tuple(
+        name for name, method in METHODS.items() if method.by_default
+    )
+    eps: Annotated[tuple[float, ...] | None, _many(read_eps)] = None
+    alpha: Annotated[float, PlainValidator(read_alpha)] = 0.05
+    seeds: Annotated[int, PlainValidator(read_count)] = 8
+    engines: Annotated[tuple[str | None, ...], _many(read_engine)] = (None,)
+    estimators: Annotated[tuple[str | None, ...], _many(read_estimator)] = (None,)
+    noise: Annotated[tuple[float | None, ...], _many(read_noise)] = (None,)
+    device: str | None = None
+    circuit: str | None = None
+    qubits: Any = None
+    payoff_bits: Any = None
+
+
+def gather_options(
+    sources: Iterable[OptionSource], limits: Limits, encoding: str | None = None, folder: Path = Path()
+) -> list[Option]:
+    """Options from `Option`s, spec data, spec files and books."""
+    options: list[Option] = []
+    for index, source in enumerate(sources):
+        if isinstance(source, Option):
+            options.append(source)
+        elif isinstance(source, str | PathLike):
+            options += read_options(folder / source, limits, encoding)
+        else:
+            try:
+                options.append(Option.from_spec(source, f"option-{index + 1}", limits))
+            except FieldError as error:
+                raise error.under("options", index) from None
+    return options
+
+
+def default_eps(option: Option) -> tuple[float, ...]:
+    """Eight powers of two, from 1/16 to 1/2048 of the payoff's deviation, so that any option costs about the same."""
+    model = option.model
+    paths = model.prices(np.random.default_rng(0).standard_normal((model.rank, 4096)))
+    floor = model.payoff.variation(model.forward * model.deviation) / 64
+    deviation = model.discount * max(float(model.payoff(paths).std()), floor, 1e-6 * model.size) or 1.0
+    return tuple(2.0 ** (round(math.log2(deviation)) - step) for step in range(4, 12))
+
+
+@dataclass(frozen=True)
+class Study:
+    axes: Axes
+    options: list[Option]
+
+    @classmethod
+    def of(
+        cls,
+        sources: Iterable[OptionSource] = (),
+        study: str | PathLike[str] | None = None,
+        limits: Limits = DEFAULT_LIMITS,
+        encoding: str | None = None,
+        **changes: Any,
+    ) -> "Study":
+        """A study file or a ready study, with `sources` and `changes` put in place of what it says."""
+        options = gather_options(sources, limits, encoding)
+        axes = Axes()
+        if study is not None or not options:
+            path = _locate(study or "rates")
+            try:
+                axes = Axes.read(read_document(path, limits, encoding))
+                axes = axes if "name" in axes.model_fields_set else axes.model_copy(update={"name": path.stem})
+                options = options or gather_options(axes.options, limits, encoding, path.parent)
+            except FieldError as error:
+                raise InputError(f"{path}: {error}") from None
+            if not options:
+                raise InputError(f"{path}: options: is missing; list spec files, or give them on the command line")
+        given = Axes(**changes)
+        axes = axes.model_copy(update={key: getattr(given, key) for key in given.model_fields_set})
+        return cls(axes, list(dict.fromkeys(options)))
+
+    def _variants(self) -> list[Settings]:
+        axes = self.axes
+        shared = {key: getattr(axes, key) for key in ("alpha", "device", "circuit", "qubits", "payoff_bits")}
+        return list(
+            dict.fromkeys(
+                Settings(method=method, engine=engine, estimator=estimator, noise=noise, **shared).canonical()
+                for method, engine, estimator, noise in product(axes.methods, axes.engines, axes.estimators, axes.noise)
+            )
+        )
+
+    def groups(self, limits: Limits = DEFAULT_LIMITS) -> Iterator[list[Task]]:
+        """Every task, grouped by all but the seed."""
+        variants, seeds = self._variants(), self.axes.seeds
+        count = len(self.options) * len(variants) * len(self.axes.eps or range(8)) * seeds
+        limits.check("tasks", count, "this study", "Use fewer options, --method, --eps or --seeds")
+        for option in self.options:
+            for variant, eps in product(variants, self.axes.eps or default_eps(option)):
+                size = seeds if METHODS[variant.method].quantum else _SEEDS_PER_GROUP
+                for start in range(0, seeds, size):
+                    yield [
+                        Task(option, variant.model_copy(update={"eps": eps, "seed": seed}))
+                        for seed in range(start, min(start + size, seeds))
+                    ]
+
+
+def _locate(study: str | PathLike[str]) -> Path:
+    path = Path(study)
+    if path.is_file() or path.suffix or len(path.parts) > 1:
+        return path
+    if path.name not in READY:
+        raise InputError(f"--study: there is no such file, and {unknown('ready study', path.name, READY)}")
+    return READY[path.name]

@@ -1,0 +1,111 @@
+"""One run that is asked for: an option, a method and its settings."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from bench.registry import CIRCUITS, DEVICES, ENGINES, METHODS, Method
+from optionspec import Option
+from optionspec.reading import values
+from optionspec.reading.keys import choose
+from optionspec.schema import Table
+from qmc.estimators import ESTIMATORS
+
+_QUANTUM_ONLY = ("engine", "estimator", "device", "circuit", "noise")
+_GRID_ONLY = ("qubits", "payoff_bits")
+
+
+def _one_of(what: str, names: Iterable[str]) -> Callable[[Any], str]:
+    return lambda value: choose(what, value, names)
+
+
+def _bounded(read: Callable[[Any], Any], holds: Callable[[Any], bool], rule: str) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if not holds(number := read(value)):
+            raise ValueError(f"must be {rule}, not {number}")
+        return number
+
+    return check
+
+
+def _whole(value: Any) -> int:
+    return value if type(value) is int else values.whole_number(value)
+
+
+read_method = _one_of("method", METHODS)
+read_engine = _one_of("engine", ENGINES)
+read_estimator = _one_of("estimator", ESTIMATORS)
+read_eps = _bounded(values.number, lambda eps: 1e-100 <= eps <= 1e100, "positive (from 1e-100 to 1e100)")
+read_alpha = _bounded(values.number, lambda alpha: 1e-12 <= alpha < 1, "between 0 and 1 (at least 1e-12)")
+read_noise = _bounded(values.number, lambda rate: 0 <= rate <= 0.5, "an error rate from 0 to 0.5")
+read_count = _bounded(_whole, lambda count: count >= 1, "at least 1")
+
+
+class Settings(Table):
+    """All of a task but its option."""
+
+    method: Annotated[str, PlainValidator(read_method)]
+    eps: Annotated[float, PlainValidator(read_eps)] = 0.01
+    alpha: Annotated[float, PlainValidator(read_alpha)] = 0.05
+    seed: Annotated[int, PlainValidator(_bounded(_whole, lambda seed: seed >= 0, "0 or more"))] = 0
+    engine: Annotated[str | None, PlainValidator(read_engine)] = None
+    estimator: Annotated[str | None, PlainValidator(read_estimator)] = None
+    device: Annotated[str | None, PlainValidator(_one_of("device", DEVICES))] = None
+    circuit: Annotated[str | None, PlainValidator(_one_of("circuit", CIRCUITS))] = None
+    noise: Annotated[float | None, PlainValidator(read_noise)] = None
+    qubits: Annotated[int | None, PlainValidator(_bounded(_whole, lambda n: 1 <= n <= 64, "from 1 to 64"))] = None
+    payoff_bits: Annotated[int | None, PlainValidator(_bounded(_whole, lambda n: 0 <= n <= 50, "from 0 to 50"))] = None
+
+    @property
+    def ignored(self) -> list[str]:
+        """The settings that were given and mean nothing to the method."""
+        method = METHODS[self.method]
+        unused = (
+            *(() if method.quantum else _QUANTUM_ONLY),
+            *(key for key in _GRID_ONLY if key not in method.settings),
+        )
+        return [key for key in unused if getattr(self, key) is not None]
+
+    def canonical(self) -> "Settings":
+        """Defaults filled in and ignored settings dropped, so that equal runs have equal settings."""
+        method, changes = METHODS[self.method], dict.fromkeys(self.ignored)
+        if method.quantum:
+            changes |= {
+                "engine": self.engine or "auto",
+                "estimator": self.estimator or method.estimator,
+                "device": self.device or "cpu",
+                "noise": self.noise or None,
+            }
+        if "qubits" in method.settings:
+            changes["qubits"] = self.qubits or 3
+        return self.model_copy(update=changes)
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Task:
+    option: Option
+    settings: Settings
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.settings.method]
+
+    @cached_property
+    def id(self) -> str:
+        return digest(self.option.name, self.option.identity, self.settings.to_spec())
+
+    def rng(self) -> np.random.Generator:
+        """A stream that depends on what is priced and how well, and not on its name, engine or order of work."""
+        settings = self.settings
+        key = digest(self.option.identity, settings.method, settings.eps, settings.alpha, settings.seed)
+        return np.random.default_rng(int(key, 16))
