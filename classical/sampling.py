@@ -16,15 +16,15 @@ from optionspec.threads import ordered_map
 Draw = Callable[[np.random.Generator, int], Array]
 
 _FIRST_BATCH = 64
-_CHUNKS_PER_JOB = 8
+_CHUNKS_PER_JOB = 2
 _TRUSTED = 1 << 16  # evaluations from which the predicted cost is good enough to refuse a run
 TOO_MANY = "Use a larger --eps"
 
 
 def chunk_size(model: Model) -> int:
-    """Paths per chunk, such that a chunk's arrays stay in a core's cache."""
+    """Paths per chunk, about a megabyte an array: smaller chunks leave the threads queueing for the GIL."""
     widest = max(model.assets, *(len(term.intercepts) for term in model.payoff.terms))
-    return min(1 << 14, max(64, 1 << int(math.log2(65536 / widest))))
+    return min(1 << 16, max(64, 1 << int(math.log2(2**17 / widest))))
 
 
 @cache
@@ -52,6 +52,8 @@ def sample_until_within(
         end = min(start + job_size, stop)
         return sum((Moments.of(draw(stream, min(chunk, end - at))) for at in range(start, end, chunk)), Moments())
 
+    # Once glibc has freed a block this large, it stops handing each chunk's arrays back to the system.
+    np.empty(1 << 21)
     sample, target = Moments(), _FIRST_BATCH
     with serial_blas():
         while True:

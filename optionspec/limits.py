@@ -31,7 +31,7 @@ class Limits:
     regions: float = _limit(2000, "linear programs to find the payoff's range")
     paths: float = _limit(2e10, "payoff evaluations")
     grid_points: float = _limit(2**26, "grid points")
-    gates: float = _limit(2e7, "gates")
+    gates: float = _limit(1e7, "gates")
     aer_qubits: float = _limit(28, "qubits on Aer")
     aer_work: float = _limit(1e12, "amplitude updates on Aer")
     tasks: float = _limit(1e6, "tasks")

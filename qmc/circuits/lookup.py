@@ -1,32 +1,65 @@
-"""A table in gates."""
+"""A table in gates, at about √(entries × width) Toffolis.
+
+Each output bit is a polynomial over GF(2) in the address bits. All products of the low address bits are computed
+once, and so are those of the high bits. Sums of products then take only CX gates, and one Toffoli per output bit
+multiplies each sum by its product of high bits.
+"""
 
 from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from qmc.circuits.netlist import NO_QUBIT, Netlist
 
 
+def _coefficients(values: Sequence[int], address_bits: int, width: int) -> NDArray[np.bool_]:
+    """[bit, m] says whether the product of the address bits in m is a term of that output bit (Möbius transform)."""
+    padded = [*values, *[values[-1]] * (2**address_bits - len(values))]
+    terms = np.array([[value >> bit & 1 for value in padded] for bit in range(width)], dtype=bool)
+    for position in range(address_bits):
+        halves = terms.reshape(width, -1, 2, 1 << position)
+        halves[:, :, 1] ^= halves[:, :, 0]
+    return terms
+
+
+def _products(net: Netlist, bits: Sequence[int], borrowed: list[int]) -> list[int]:
+    """The qubit that holds each product of `bits`. The empty product is `NO_QUBIT`."""
+    products = [NO_QUBIT]
+    for bit in bits:
+        new = net.take(len(products) - 1)
+        for old, target in zip(products[1:], new, strict=True):
+            net.ccx(bit, old, target)
+        products += [bit, *new]
+        borrowed += new
+    return products
+
+
 def lookup(net: Netlist, address: Sequence[int], values: Sequence[int], target: Sequence[int]) -> None:
-    """|i⟩|t⟩ → |i⟩|t ⊕ values[i]⟩. An address past the end gives some other entry of the table."""
+    """|i⟩|t⟩ → |i⟩|t ⊕ values[i]⟩. An address past the end gives the last entry."""
+    if not len(target):
+        return
+    bits = len(address)
+    split = min(range(bits + 1), key=lambda low: 2 * 2**low + (2 + len(target)) * 2 ** (bits - low))
+    terms = _coefficients(values, bits, len(target)).reshape(len(target), -1, 1 << split)
+    borrowed: list[int] = []
+    with net.undone() as undo, net.scratch(1) as (total,):
+        low, high = _products(net, address[:split], borrowed), _products(net, address[split:], borrowed)
+        undo.mark()
 
-    def descend(control: int, first: int, depth: int) -> None:
-        if not depth:
-            net.write(values[first], target, control)
-            return
-        bit, half = address[depth - 1], 1 << (depth - 1)
-        if first + half >= len(values):
-            descend(control, first, depth - 1)
-        elif control == NO_QUBIT:
-            descend(bit, first + half, depth - 1)
-            net.x(bit)
-            descend(bit, first, depth - 1)
-            net.x(bit)
-        else:
-            with net.scratch(1) as (branch,):
-                net.ccx(control, bit, branch)
-                descend(branch, first + half, depth - 1)
-                net.cx(control, branch)
-                descend(branch, first, depth - 1)
-                net.cx(control, branch)
-                net.ccx(control, bit, branch)
+        def add_terms(chosen: NDArray[np.bool_], into: int) -> None:
+            for term in np.flatnonzero(chosen).tolist():
+                net.write(1, [into], low[term])
 
-    descend(NO_QUBIT, 0, len(address))
+        held = np.zeros(len(low), dtype=bool)
+        for output, sums in zip(target, terms, strict=True):
+            add_terms(sums[0], output)
+            for factor, chosen in zip(high[1:], sums[1:], strict=True):
+                if chosen[1:].any():
+                    add_terms(held ^ chosen, total)
+                    held = chosen
+                    net.ccx(factor, total, output)
+                elif chosen[0]:
+                    net.cx(factor, output)
+        add_terms(held, total)
+    net.release(borrowed)

@@ -61,9 +61,8 @@ class Netlist:
         return list(range(self.qubits - count, self.qubits))
 
     def take(self, count: int) -> list[int]:
-        """Qubits in |0⟩, reused where possible."""
-        if len(self) > self.limits.gates:
-            self.limits.check("gates", len(self), "the part of this circuit built so far", "Use a larger --eps")
+        """Qubits in |0⟩, reused where possible. Every block starts here, so this is where growth is checked."""
+        self.limits.check("gates", len(self), "the part of this circuit built so far", "Use a larger --eps")
         reused = [self._free.pop() for _ in range(min(count, len(self._free)))]
         return reused + self.fresh(count - len(reused))
 
@@ -108,7 +107,7 @@ class Netlist:
     def xor(self, sources: Iterable[int], targets: Iterable[int]) -> None:
         """targets ^= sources, for as many bits as both have."""
         for source, target in zip(sources, targets, strict=False):
-            self.cx(source, target)
+            self._rows.extend((CX, source, NO_QUBIT, target))
 
     def write(self, value: int, targets: Sequence[int], control: int = NO_QUBIT) -> None:
         """targets ^= value in two's complement, if `control` is 1 or absent."""

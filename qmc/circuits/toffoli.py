@@ -1,66 +1,72 @@
 """Arithmetic from X, CX and CCX, on a ripple-carry adder that keeps its carries in the addend's own qubits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-from qmc.circuits.netlist import Netlist
+from qmc.circuits.netlist import NO_QUBIT, Netlist
 from qmc.circuits.words import Word
 
 
-def _ripple(net: Netlist, a: Sequence[int], b: Sequence[int], out: int) -> None:
-    """out ^= the carry out of a + b. For i ≥ 1 it leaves a_i ⊕ carry_i in a_i, and a_i ⊕ b_i in b_i."""
-    chain = [*a, out]
-    for i in range(1, len(a)):
-        net.cx(a[i], b[i])
-    for i in range(len(a) - 1, 0, -1):
+def _ripple(net: Netlist, a: Sequence[int], b: Sequence[int], out: Sequence[int] = ()) -> None:
+    """For i ≥ 1, leave a_i ⊕ carry_i in a_i and a_i ⊕ b_i in b_i. If there is an `out`, flip it by the last carry."""
+    chain = [*a, *out]
+    net.xor(a[1:], b[1:])
+    for i in range(len(chain) - 2, 0, -1):
         net.cx(a[i], chain[i + 1])
-    for i in range(len(a)):
+    for i in range(len(chain) - 1):
         net.ccx(a[i], b[i], chain[i + 1])
 
 
-def _unwind(net: Netlist, a: Sequence[int], b: Sequence[int], *, keep_sum: bool) -> None:
-    """Restore a after `_ripple`, and leave in b either a + b or b itself."""
-    for i in range(len(a) - 1, 0, -1):
-        if keep_sum:
+def _unwind(net: Netlist, a: Sequence[int], b: Sequence[int], keep_sum: int | None) -> None:
+    """Restore a after `_ripple`. b becomes a + b if the qubit `keep_sum` is 1 or `NO_QUBIT`, and b again if not."""
+    for i in reversed(range(len(a))):
+        if keep_sum == NO_QUBIT:
             net.cx(a[i], b[i])
-        net.ccx(a[i - 1], b[i - 1], a[i])
-    for i in range(1, len(a) - 1):
-        net.cx(a[i], a[i + 1])
-    for i in range(0 if keep_sum else 1, len(a)):
-        net.cx(a[i], b[i])
+        elif keep_sum is not None:
+            net.ccx(keep_sum, a[i], b[i])
+        if i:
+            net.ccx(a[i - 1], b[i - 1], a[i])
+    net.xor(a[1:-1], a[2:])
+    net.xor(a[1:], b[1:])
+
+
+@contextmanager
+def _padded(net: Netlist, word: Word, width: int) -> Iterator[list[int]]:
+    """`word` on exactly `width` qubits."""
+    signs = word.extended(width)[len(word) :]
+    with net.scratch(max(0, width - len(word))) as padding:
+        net.xor(signs, padding)
+        yield [*word.bits, *padding][:width]
+        net.xor(signs, padding)
 
 
 class ToffoliArithmetic:
-    """An addition into n bits takes 2n − 3 Toffolis, and a comparison of n bits 2n − 1."""
+    """Into n bits, an addition takes 2n − 3 Toffolis and a controlled one 3n − 2. A comparison takes 2n − 1."""
 
     def add(self, net: Netlist, target: Sequence[int], addend: Word) -> None:
         if not len(target) or not len(addend):
             return
-        lower, source = len(target) - 1, addend.extended(len(target))
-        with net.scratch(max(0, lower - len(addend))) as padding:
-            a = [*addend.bits, *padding][:lower]
-            net.xor(source[len(addend) : lower], padding)
-            _ripple(net, a, target, target[-1])
-            _unwind(net, a, target, keep_sum=True)
-            net.xor(source[len(addend) : lower], padding)
-        net.xor(source[lower:], target[lower:])
+        with _padded(net, addend, len(target) - 1) as lower:
+            _ripple(net, lower, target, target[-1:])
+            _unwind(net, lower, target, NO_QUBIT)
+        net.xor(addend.extended(len(target))[len(lower) :], target[-1:])
 
     def multiply(self, net: Netlist, target: Sequence[int], first: Word, second: Word) -> None:
-        for position, (bit, weight) in enumerate(zip(first.bits[: len(target)], first.weights(), strict=False)):
-            part = target[position:]
-            with net.scratch(min(len(second), len(part))) as row, net.undone() as undo:
-                for source, product in zip(second.bits, row, strict=False):
-                    net.ccx(bit, source, product)
+        with _padded(net, second, len(target)) as addend:
+            for position, (bit, weight) in enumerate(zip(first.bits[: len(target)], first.weights(), strict=False)):
+                part = target[position:]
                 net.flip(part if weight < 0 else ())  # t − x = ~(~t + x)
-                undo.mark()
-                self.add(net, part, Word(row, second.low, second.high))
+                _ripple(net, addend[: len(part)], part)
+                _unwind(net, addend[: len(part)], part, bit)
+                net.flip(part if weight < 0 else ())
 
     def less(self, net: Netlist, flag: int, first: Word, second: Word) -> None:
         # ~a + b carries exactly when a < b. Flipping both signs orders signed words like unsigned ones.
         with net.undone() as undo:
             net.flip([*first.bits[:-1], second.bits[-1]] if first.signed else first.bits)
             undo.mark()
-            _ripple(net, first.bits, second.bits, flag)
-            _unwind(net, first.bits, second.bits, keep_sum=False)
+            _ripple(net, first.bits, second.bits, [flag])
+            _unwind(net, first.bits, second.bits, None)
 
     def compare(self, net: Netlist, flags: Sequence[int], first: Word, second: Word) -> None:
         greater, less, equal = flags

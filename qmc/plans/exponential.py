@@ -13,6 +13,8 @@ import numpy as np
 from optionspec import Array
 from qmc.plans.gaussian import GaussianGrid
 
+_QUANTA = 16
+
 
 def _sag(segment: float) -> float:
     """A chord of exp over this length, lowered by this share, is within this share of exp."""
@@ -42,12 +44,29 @@ class Exponential:
 
     @classmethod
     def within(cls, grid: GaussianGrid, asset: int, relative_error: float, reach: float) -> "Exponential":
-        """Registers for a price that is right to `relative_error` within `reach` deviations of its log."""
+        """Registers for a price that is right to `relative_error` within `reach` deviations of its log.
+
+        The quantum of Y is free, and decides how many digits the coefficients have and how well the table fills
+        its address bits. Of a few that make the steepest coefficient exact, this takes the cheapest.
+        """
+        price_bits = math.ceil(reach * grid.model.deviation[asset] / math.log(2) - math.log2(relative_error)) + 3
+        candidates = (cls._sized(grid, asset, relative_error, reach, odd) for odd in range(1, _QUANTA * 2, 2))
+        return min(candidates, key=lambda plan: plan._toffolis(grid.index_bits, price_bits))
+
+    def _toffolis(self, index_bits: tuple[int, ...], price_bits: int) -> float:
+        """A rough count, good for ranking: the additions of the sum, the table, and the interpolation."""
+        digits = [(abs(c) ^ 3 * abs(c)).bit_count() for c in self.coefficients]
+        additions = sum(count * 2 * (bits + 4) for count, bits in zip(digits, index_bits, strict=True))
+        rise_bits = max(0.0, price_bits + math.log2(self._segment)) * bool(self.interpolated)
+        table = 2 * math.sqrt(2 * 2**self.address_bits * (price_bits + rise_bits))
+        rows = sum(3 * max(0.0, rise_bits - row) for row in range(self.interpolated))
+        return additions + table + rows + 2 * price_bits * bool(self.interpolated)
+
+    @classmethod
+    def _sized(cls, grid: GaussianGrid, asset: int, relative_error: float, reach: float, odd: int) -> "Exponential":
         slopes, middles = grid.model.factors[asset] * grid.steps, grid.middles
-        log_error = 0.4 * relative_error
-        # The steepest slope is a power of two of quanta, so it costs one shifted addition and is exact.
-        quantum = float(np.abs(slopes).max())
-        while (error := float(np.abs(np.round(slopes / quantum) * quantum - slopes) @ middles)) > 0.6 * log_error:
+        quantum = float(np.abs(slopes).max()) / odd
+        while (error := float(np.abs(np.round(slopes / quantum) * quantum - slopes) @ middles)) > 0.4 * relative_error:
             quantum /= 2
         whole = [round(slope / quantum) for slope in slopes.tolist()]
         tops = [2**bits - 1 for bits in grid.index_bits]
@@ -59,8 +78,8 @@ class Exponential:
         last = span - 2 * cut
         log_start = float(grid.model.log_mean[asset]) - quantum * last / 2
         plan = cls(tuple(whole), constant, last, quantum, log_start, error, reach if cut else math.inf)
-        while plan.address_bits and (coarser := replace(plan, dropped=plan.dropped + 1)).log_error <= log_error:
-            plan = coarser
+        spare = 0.6 * relative_error - error
+        plan = replace(plan, dropped=min(plan.log_bits, math.floor(math.log2(1 + 2 * spare / quantum))))
         while plan.address_bits:
             longer = replace(plan, interpolated=plan.interpolated + 1)
             if longer.relative_error > relative_error:
