@@ -33,7 +33,7 @@ class _Timing:
     extrapolated: bool
 
     def rival(self, t_count: int) -> Rival:
-        return Rival(**asdict(self), break_even_hz=float(min(Fraction(t_count) / Fraction(self.seconds), 10**308)))
+        return Rival(**asdict(self), break_even_hz=min(t_count, 1e290) / self.seconds)
 
 
 @lru_cache(maxsize=4096)
@@ -116,8 +116,8 @@ def resources(task: Task, limits: Limits = DEFAULT_LIMITS, *, physical: bool = F
         run={"queries": cost.queries, **asdict(cost), **asdict(run)},
         synthesis_model=SYNTHESIS_MODEL,
         t_per_rotation=counted.t_cost.per_rotation,
-        break_even_hz=mc and mc.break_even_hz,
-        break_even_hz_best=best and best.break_even_hz,
+        break_even_hz=mc.break_even_hz if mc else None,
+        break_even_hz_best=best.break_even_hz if best else None,
         mc=mc,
         best_classical=best,
         theorem=theorem,

@@ -42,7 +42,7 @@ def prepare(task: Task, reference: Reference | None, limits: Limits = DEFAULT_LI
     request = EngineRequest(
         settings.engine or "auto", settings.device or "cpu", settings.circuit, settings.noise or 0.0, sampler
     )
-    known = reference and (reference.price, reference.error)
+    known = (reference.price, reference.error) if reference else None
     pricer = Pricer(plan_for(task, limits), settings.estimator or str(method.estimator), request, known, limits)
     return lambda rng: pricer(settings.alpha, rng)
 

@@ -58,7 +58,7 @@ def redo(
     for row in rows:
         option = row.option
         record = price(option, "q-grid", EPS, ALPHA, seed, engine=engine, device=device, qubits=QUBITS, limits=limits)
-        values = record.details["grid_value"], record.price, record.low, record.high, record.reference
+        values = record.details["grid_value"], record.price, record.low, record.high, record.reference or 0.0
         grid, estimate, low, high, true = (value / option.model.discount for value in values)
         yield Redone(row.kind, row.strike, row.reference, grid, estimate, low, high, true, str(record.engine))
 

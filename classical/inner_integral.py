@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from optionspec import Array
 
 _REACH = 20.0  # covers the largest tilt that an option may have, 8, with 12 deviations to spare
+_ZERO = 0.0  # starting a counter from a bare 0 would have its callees compiled once more, for that literal
 # Plain loops throughout: array expressions would take Numba several times as long to compile.
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -57,7 +58,7 @@ def _roots(chain: Array, rates: Array, count: int, brackets: Array, found: Array
     """Append the roots of Σ chain[0, i]·exp(rates[i]·t) to `found[:total]`, for rising `rates`."""
     # Dividing by the first exponential and differentiating drops a term and keeps the others' signs. By
     # Descartes' rule, that leads to a sum with at most one root; each level's roots bracket the next one's.
-    depth, changes = np.int64(0), 0
+    depth, changes = int(_ZERO), 0
     for i in range(count - 1, 0, -1):
         changes += chain[0, i] * chain[0, i - 1] < 0
         if changes == 2:
@@ -117,10 +118,10 @@ def inner_expectations(levels: Array, rates: Array, pieces: Array, starts: NDArr
     result = np.zeros(len(levels))
     for point in range(len(levels)):
         for term in range(len(signs)):
-            first, last, total = starts[term], starts[term + 1], np.int64(0)
+            first, last, total = starts[term], starts[term + 1], int(_ZERO)
             for p in range(first, last):
                 for q in range(first, p):
-                    count = np.int64(0)  # a bare 0 would have the callees compiled once more, for that literal
+                    count = int(_ZERO)
                     for j in range(columns):
                         if pieces[p, j] != pieces[q, j]:
                             chain[0, count] = (pieces[p, j] - pieces[q, j]) * levels[point, j]

@@ -91,6 +91,8 @@ class Model:
 
         Certain assets become constants, assets that move as one are merged, and unused ones are dropped.
         """
+        if not self.assets:
+            return self
         variance = np.diag(self.covariance)
         random = variance > 0
         together = variance[:, None] + variance - 2 * self.covariance <= _NEGLIGIBLE * variance

@@ -15,8 +15,8 @@ def physical_estimate(run: Counts) -> dict[str, Any]:
     """The whole run as one computation with a 1% chance of a logical fault, on qdk's default machine."""
     os.environ["QDK_PYTHON_TELEMETRY"] = "none"  # only read while qdk is being imported
     try:
-        from qdk import QSharpError
         from qdk.estimator import EstimatorError, LogicalCounts
+        from qdk.qsharp import QSharpError
     except ImportError:
         raise CannotRun("--physical needs qdk: install the `physical` extra, with pip install '.[physical]'") from None
     if run.t_count > _MOST_T_GATES:

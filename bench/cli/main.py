@@ -27,10 +27,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (pricing.price, pricing.compare, pricing.report):
-    app.command()(command)
-for command in (quantum.paper, quantum.circuit, quantum.resources, quantum.estimators):
-    app.command()(command)
+app.command()(pricing.price)
+app.command()(pricing.compare)
+app.command()(pricing.report)
+app.command()(quantum.paper)
+app.command()(quantum.circuit)
+app.command()(quantum.resources)
+app.command()(quantum.estimators)
 
 
 def _message(error: QmcbenchError) -> str:

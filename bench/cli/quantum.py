@@ -79,7 +79,9 @@ def resources(
     options = Study.of(specs or (), study, limits, encoding).options
     shared = {"alpha": alpha, "estimator": estimator, "qubits": qubits, "circuit": circuit}
     tasks = [
-        task for m, e in product(method, eps) for task in api.tasks_for(options, limits, method=m, eps=e, **shared)
+        task
+        for m, e in product(method, eps)
+        for task in api.tasks_for(options, limits, None, method=m, eps=e, **shared)
     ]
     with ExitStack() as stack:
         journal = None

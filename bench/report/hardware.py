@@ -115,7 +115,7 @@ def hardware_table(points: Sequence[Point]) -> Table:
             p.gates,
             p.t_count,
             *rival(p.mc),
-            p.best and p.best.method,
+            p.best.method if p.best else None,
             *rival(p.best),
         ]
         for p in points

@@ -105,7 +105,7 @@ def _misses(title: str, styled: Styled) -> "Figure":
         misses, runs = sum(series.verdicts), len(series.verdicts)
         low, high = clopper_pearson(np.array([float(misses)]), np.array([float(runs)]), 0.05)
         axes.plot([low[0], high[0]], [row, row], color=style["color"], linewidth=1.4)
-        axes.plot([misses / runs], [row], **style | {"label": None, "clip_on": False})
+        axes.plot([misses / runs], [row], clip_on=False, **{key: style[key] for key in style if key != "label"})
         axes.plot([series.first.alpha] * 2, [row - 0.5, row + 0.5], "--", color="grey", linewidth=1, label="α")
     axes.set_yticks(range(len(scored)), [style["label"] for _, style in scored], fontsize=9)
     axes.set(xlabel="share of runs that missed, with its 95% interval", xlim=(0, None))

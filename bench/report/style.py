@@ -56,13 +56,15 @@ def new_figure(title: str, panels: int, rows: int = 1) -> tuple["Figure", list["
 
 
 def legend(figure: "Figure") -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
         columns = max(1, min(4, int(figure.get_figwidth() * 13) // (8 + max(map(len, entries)))))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )
 
 
 def png(figure: "Figure") -> bytes:

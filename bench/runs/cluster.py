@@ -1,6 +1,5 @@
 """Running groups of tasks on a Dask cluster."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -47,7 +46,8 @@ def run_on_cluster(groups: Sequence[Group], limits: Limits, address: str) -> Ite
     except OSError:
         raise CannotRun(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from None
 
-    waiting, running = iter(groups), {}
+    waiting = iter(groups)
+    running: dict[Any, Group] = {}
     with client:
         try:
             while True:
@@ -63,8 +63,7 @@ def run_on_cluster(groups: Sequence[Group], limits: Limits, address: str) -> Ite
                     continue  # a long task, or no worker left: the top of the loop tells which
                 for future in batch:
                     group = running.pop(future)
-                    error = future.exception()
-                    yield from unfinished(group, error) if error else future.result()
-        except (OSError, CancelledError) as error:
-            logging.getLogger("qmcbench").debug("lost the scheduler", exc_info=error)
+                    fault = future.exception()
+                    yield from unfinished(group, fault) if fault else future.result()
+        except (OSError, CancelledError):
             raise CannotRun(f"the scheduler at {address} went away; run the command again to resume") from None

@@ -32,10 +32,11 @@ def run_group(group: Group, limits: Limits = DEFAULT_LIMITS, jobs: int = 1, samp
         estimate = run(rng)
         seconds = setup + time.perf_counter() - start
         fields = asdict(estimate)
+        fields["device"] = estimate.device or "cpu"
         if "grid_value" in estimate.details:
             fields["details"]["grid_error"] = fields["details"]["grid_value"] - reference.price
         yield Record(
-            **fields | {"device": estimate.device or "cpu"},
+            **fields,
             name=task.option.name,
             method=settings.method,
             eps=settings.eps,

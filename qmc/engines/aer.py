@@ -7,6 +7,8 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit.circuit.library import MCXGate
+from qiskit.transpiler import Target
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
@@ -68,6 +70,12 @@ def check_size(oracle: Oracle, deepest: float, limits: Limits, *, noise: float =
     limits.check("gates", gates, f"Q^k A with k up to {magnitude(deepest)}", _INSTEAD)
 
 
+def _unrolled(circuit: QuantumCircuit, basis: list[str]) -> QuantumCircuit:
+    """Level 0, because the optimiser would drop rotations that are small but matter."""
+    target = Target.from_configuration(basis, custom_name_mapping={"mcx": MCXGate})
+    return transpile(circuit, target=target, optimization_level=0, qubits_initially_zero=False)
+
+
 class _Powers:
     """A and Q, transpiled once, from which each Q^k A is put together."""
 
@@ -97,12 +105,8 @@ class Simulator:
             noise_model=noise_model(noise) if noise else None,
             max_parallel_threads=thread_count(),
         )
-        # Level 0: the optimiser would drop rotations that are small but matter.
         operator, step = (
-            transpile(
-                circuit, basis_gates=_NOISY if noise else _NATIVE, optimization_level=0, qubits_initially_zero=False
-            )
-            for circuit in (oracle.circuit(), grover_operator(oracle))
+            _unrolled(each, _NOISY if noise else _NATIVE) for each in (oracle.circuit(), grover_operator(oracle))
         )
         self._powers = _Powers(operator, step, oracle.wiring.objective)
 
@@ -136,7 +140,7 @@ class External:
             operator, _ = _in_place(operator, backend, layout)
             objective = layout[objective]
         else:
-            operator, step = transpile([operator, step], basis_gates=_NATIVE, optimization_level=0, num_processes=1)
+            operator, step = _unrolled(operator, _NATIVE), _unrolled(step, _NATIVE)
         self._powers = _Powers(operator, step, objective)
 
     def sample(self, power: int, count: int, rng: np.random.Generator) -> Outcomes:

@@ -28,7 +28,7 @@ ESTIMATORS: dict[str, Estimator] = {
     "miqae": Estimator(modified_iqae.estimate, "Modified IQAE with Chernoff–Hoeffding intervals", "proved"),
     "miqae-cp": Estimator(modified_iqae.estimate_clopper_pearson, "Modified IQAE with Clopper–Pearson", "measured"),
     "iqae": Estimator(iqae.estimate, "IQAE with Chernoff–Hoeffding intervals", "proved"),
-    "mle": Estimator(likelihood.estimate, "maximum likelihood on doubling powers", "measured"),
+    "mle": Estimator(likelihood.estimate, "maximum likelihood on a fixed schedule of powers", "measured"),
     "sampling": Estimator(sampling.estimate, "shots of A alone", "proved", lambda eps: 0, rate_factor=2),
     "tuned": Estimator(tuned.estimate, "iterative, tuned for few Grover calls", "measured"),
 }

@@ -26,11 +26,13 @@ def blaker(ones: Array, shots: Array, level: float) -> tuple[Array, Array]:
 
     A p is rejected if the observed tail, plus the largest opposite tail that is no larger, is at most `level`.
     """
-    successes, trials = np.concatenate([ones, shots - ones]), np.tile(shots, 2).astype(np.int64)
+    successes, trials = np.concatenate([ones, shots - ones]), np.tile(shots, 2)
     rejected, accepted = _tail_root(successes, trials, level / 2), _tail_root(successes, trials, level)
 
+    whole_trials = trials.astype(np.int64)
+
     def below(count: Array, p: Array) -> Array:
-        return np.where(count >= 0, bdtr(np.maximum(count, 0), trials, p), 0.0)
+        return np.where(count >= 0, bdtr(np.maximum(count, 0), whole_trials, p), 0.0)
 
     # The opposite tail ends at `edge` for the Clopper–Pearson limit. Once it can grow by one, p is accepted.
     edge, beyond = np.full(len(trials), -1.0), successes

@@ -1,7 +1,11 @@
-"""Maximum likelihood estimation: 100 shots at each of k = 0, 1, 2, 4, …, until the interval is within ε.
+"""Maximum likelihood estimation: 60 shots at each of k = 0, 1, 2, 3, 5, 8, …, until the interval is within ε.
 
-The interval is the hull of the angles that a likelihood-ratio test does not reject. Each stage searches only
-the window that the stage before left plausible, as doubles added to an exact origin, so any precision works.
+The powers are Fibonacci numbers because, with doubling, an angle's mirror image at one stage is its mirror image
+at all later ones, so that no later shot can tell the two apart.
+
+The interval is the hull of the angles that a likelihood-ratio test does not reject. The likelihood has several
+peaks, so each stage keeps every run of lattice points that is still plausible, and refines the lattice. A run is
+doubles added to an exact origin, so any precision works.
 """
 
 import math
@@ -10,39 +14,58 @@ from fractions import Fraction
 import numpy as np
 from scipy.special import chdtri, xlogy
 
+from optionspec import Array
 from qmc.estimators.base import AmplitudeInterval, Cost, Shots, amplitude_of
 
-_SHOTS = 100
+_SHOTS = 60
 _IMPLAUSIBLE = 15.0  # log-likelihood below the interval's threshold at which an angle is dropped for good
-_POINTS = 1024
-_SPARE_STAGES = 3
+_POINTS = 256  # of the lattice, per quadrant of K·θ, at the least
+_MOST_RUNS = 64  # only shots that fit no amplitude leave more
+Stages = list[tuple[int, int]]
+
+
+def _log_likelihood(stages: Stages, run: range, lattice: int) -> Array:
+    """At the angles i/lattice of a quadrant, for i in `run`."""
+    starts = np.array([multiple * run.start % (2 * lattice) / lattice for multiple, _ in stages])
+    steps = np.array([multiple / lattice for multiple, _ in stages])
+    ones = np.array([[ones] for _, ones in stages])
+    chance = np.sin((starts[:, None] + np.outer(steps, np.arange(len(run)))) * (math.pi / 2)) ** 2
+    return np.asarray((xlogy(ones, chance) + xlogy(_SHOTS - ones, 1 - chance)).sum(axis=0))
+
+
+def _above(runs: list[range], likelihoods: list[Array], floor: float) -> list[range]:
+    """The runs of points at or above `floor`, each with one more point on either side."""
+    kept = []
+    for run, likelihood in zip(runs, likelihoods, strict=True):
+        high = np.convolve(likelihood >= floor, [1, 1, 1])[1:-1] > 0
+        edges = np.flatnonzero(np.diff(high, prepend=False, append=False)).tolist()
+        kept += [run[start:stop] for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+    return kept
 
 
 def estimate(shots: Shots, eps: float, alpha: float) -> AmplitudeInterval:
     threshold = chdtri(1, alpha / 2) / 2  # half of α, because the test's level is only asymptotic
-    origin, window, cost = Fraction(0), 1.0, Cost()
-    stages: list[tuple[int, int]] = []
-    for stage in range(max(0, math.ceil(-math.log2(eps))) + _SPARE_STAGES):
-        power = (1 << stage) // 2
+    lattice, runs, cost = _POINTS, [range(_POINTS + 1)], Cost()
+    stages: Stages = []
+    power, following = 0, 1
+    while True:
+        while lattice < _POINTS * (2 * power + 1):
+            lattice, runs = 2 * lattice, [range(2 * run[0], 2 * run[-1] + 1) for run in runs]
         stages.append((2 * power + 1, shots.ones(power, _SHOTS)))
         cost.add(power, _SHOTS)
-        offsets = np.linspace(0, window, min(_POINTS * math.ceil(window * stages[-1][0]), 64 * _POINTS))
-        likelihood = np.zeros(len(offsets))
-        for multiple, ones in stages[-24:]:  # earlier stages are flat across the window
-            chance = np.sin((float(multiple * origin % 2) + float(multiple) * offsets) * (math.pi / 2)) ** 2
-            likelihood += xlogy(ones, chance) + xlogy(_SHOTS - ones, 1 - chance)
-
-        hulls = []
-        for drop in (threshold, threshold + _IMPLAUSIBLE):
-            kept = np.flatnonzero(likelihood >= likelihood.max() - drop)
-            hulls.append((offsets[max(kept[0] - 1, 0)], offsets[min(kept[-1] + 1, len(offsets) - 1)]))
-        low, high = (amplitude_of(min(origin + Fraction(end), Fraction(1)), 2 * stage) for end in hulls[0])
-        if high - low <= 2 * eps:
+        likelihoods = [_log_likelihood(stages, run, lattice) for run in runs]
+        best = max(likelihood.max() for likelihood in likelihoods)
+        accepted = _above(runs, likelihoods, best - threshold)
+        bits = 2 * lattice.bit_length()
+        low, high = (amplitude_of(Fraction(end, lattice), bits) for end in (accepted[0][0], accepted[-1][-1]))
+        if high - low <= 2 * eps or power > 1 / eps:
             break
-        origin, window = origin + Fraction(hulls[1][0]), hulls[1][1] - hulls[1][0]
+        peaks = sorted((likelihood.max() for likelihood in likelihoods), reverse=True)[:_MOST_RUNS]
+        floor = best - threshold - _IMPLAUSIBLE
+        runs = _above(runs, likelihoods, max(floor, peaks[-1]) if len(runs) > _MOST_RUNS else floor)
+        power, following = following, max(power + following, 2)
 
     # The deviance from a free fit of each stage is about χ² if one amplitude explains them all.
-    fitted = [ones for _, ones in stages[-24:]]
-    free = sum(xlogy(n, n / _SHOTS) + xlogy(_SHOTS - n, 1 - n / _SHOTS) for n in fitted)
-    consistent = 2 * (free - likelihood.max()) <= chdtri(len(fitted), alpha / 10)
+    free = sum(xlogy(ones, ones / _SHOTS) + xlogy(_SHOTS - ones, 1 - ones / _SHOTS) for _, ones in stages)
+    consistent = 2 * (free - best) <= chdtri(len(stages), alpha / 10)
     return AmplitudeInterval(low, high, cost, high - low <= 2 * eps, bool(consistent))

@@ -123,8 +123,9 @@ class WholePayoff:
     def range(self, limits: Limits) -> tuple[int, int]:
         """Whole numbers that enclose v for every content of the price registers."""
         payoff = self.payoff.in_doubles()
-        low, high = box_range(payoff, *self.grid.extremes, limits=limits)
-        size = sum(float((np.abs(t.slopes) @ self.grid.extremes[1] + np.abs(t.intercepts)).max()) for t in payoff.terms)
+        least, most = self.grid.extremes
+        low, high = box_range(payoff, least, most, limits)
+        size = sum(float((np.abs(t.slopes) @ most + np.abs(t.intercepts)).max()) for t in payoff.terms)
         slack = 0.0 if size < 2**52 else 1e-14 * size  # below 2⁵², doubles add whole numbers exactly
         return math.floor(low - slack), math.ceil(high + slack)
 

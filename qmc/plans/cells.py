@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from optionspec import Array, CannotRun, Limits, Model
@@ -84,7 +85,7 @@ class CellGrid:
             raise CannotRun(
                 "cell masses need a covariance of full rank, and this one is singular; use --engine sampled"
             )
-        factor = np.linalg.cholesky(self.model.covariance[np.ix_(random, random)])
+        factor = np.linalg.cholesky(self.model.covariance[np.ix_(random, random)]).astype(float)
         edges = [self._log_edges(j, np.arange(self.counts[j] + 1.0)) for j in random]
         panels = [self._panels(edges[axis], factor, axis) for axis in range(len(random) - 1)]
         work = math.prod(len(nodes) // len(_NODES) for nodes, _, _ in panels) * len(edges[-1])
@@ -111,7 +112,7 @@ class CellGrid:
         return np.asarray(given(0, np.zeros((1, len(random))))[0])
 
     @staticmethod
-    def _panels(edges: Array, factor: Array, axis: int) -> tuple[Array, Array, Array]:
+    def _panels(edges: Array, factor: Array, axis: int) -> tuple[Array, Array, NDArray[np.intp]]:
         """Nodes and weights that cover an axis, and the cell of each."""
         reach = _FAR * float(np.linalg.norm(factor[axis]))
         edges = np.clip(edges, -reach, reach)

@@ -18,7 +18,8 @@ def plan_linear(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> 
     grid = plan_grid(model, error, limits)
 
     # Queries grow with 2^bits·unit, so the unit is chosen for the payoff's range to just fill a power of two.
-    bottom, top = box_range(model.payoff, *(grid.extremes * grid.units), limits=limits)
+    least, most = grid.extremes * grid.units
+    bottom, top = box_range(model.payoff, least, most, limits)
     span = top - bottom + error / 4
     for headroom in (1.001, 1.03, 1.3):
         unit = math.ldexp(span * headroom, -math.ceil(math.log2(span * headroom / coarsest_unit(grid, error))))

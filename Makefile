@@ -1,0 +1,70 @@
+# Every target sets up its own environment in .venv. Only Python 3.11+ and make are needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+PIP := "$(BIN)/python" -m pip install --quiet --constraint constraints.txt
+QMCBENCH := "$(BIN)/qmcbench"
+
+.PHONY: compare dev lint test asv-regression peers targets gpu publish
+
+compare: $(VENV)/.base
+	$(QMCBENCH) compare $(ARGS)
+
+dev: $(VENV)/.dev
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
+
+test: $(VENV)/.dev
+	"$(BIN)/asv" check --python=same
+	"$(BIN)/pytest" --benchmark-disable --numprocesses 2 --quiet
+
+asv-regression: $(VENV)/.dev
+	bash .ci/asv-regression
+
+peers: $(VENV)/.peers
+	"$(BIN)/python" -m bench.speed peers
+
+targets: $(VENV)/.base
+	"$(BIN)/python" -m bench.speed targets
+
+# Both Aer wheels write the same module, so the CPU one must go before the GPU one comes.
+gpu: $(VENV)/.base
+	"$(BIN)/python" -m pip uninstall --yes qiskit-aer qiskit-aer-gpu
+	$(PIP) qiskit-aer-gpu
+
+# Everything is made in a fresh folder first, so a failed run leaves the published results as they were.
+FRESH := results/runs/publish
+publish: $(VENV)/.base
+	rm -rf $(FRESH)
+	$(QMCBENCH) compare --out $(FRESH)
+	$(QMCBENCH) resources --study widths --method q-linear --method q-moment \
+		--eps 1e-2 --eps 1e-3 --eps 1e-4 --eps 1e-5 --eps 1e-6 --out $(FRESH) --json > /dev/null
+	$(QMCBENCH) report $(FRESH)
+	$(QMCBENCH) compare --study assets --out $(FRESH)/assets
+	$(QMCBENCH) compare --study noise --out $(FRESH)/noise
+	$(QMCBENCH) paper --out $(FRESH)/paper
+	find $(FRESH) -name .lock -delete
+	rm -rf results/published
+	mv $(FRESH) results/published
+
+$(VENV)/bin/python:
+	$(PYTHON) -c 'import sys; sys.exit("qmcbench needs Python 3.11 or later; set PYTHON" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(VENV)/bin/python
+	$(PIP) --editable .
+	"$(BIN)/python" -c 'from bench import METHODS, methods; [methods.warm_up(name) for name in METHODS]'
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(PIP) --editable '.[dev,dask,physical]'
+	touch $@
+
+$(VENV)/.peers: $(VENV)/.base
+	$(PIP) --editable '.[peers]'
+	touch $@

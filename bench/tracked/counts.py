@@ -1,0 +1,69 @@
+"""Counts and accuracy, from seeded runs that all the series share. Lower is always better."""
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+from . import workloads
+
+_OPTION, _EPS, _ALPHA = "bull-spread-1", 4e-3, 0.05
+# The noisiest series is the error, whose mean over this many seeds has a standard error of 3%.
+_SEEDS = 600
+_RATE_EPS, _RATE_SEEDS = [2.0**-power for power in range(7, 13)], 12
+_SLOPE_TOLERANCE = 0.15
+Values = dict[str, dict[str, float]]
+
+
+def _measure() -> Values:
+    present = [name for name in workloads.METHODS if name in workloads.need("bench.registry:METHODS")]
+    compare, fit_rate = workloads.need("bench:compare"), workloads.need("bench.report.fits:fit_rate")
+    shared = {"alpha": _ALPHA, "jobs": min(os.cpu_count() or 1, 4)}
+    runs = compare(workloads.spec(_OPTION), methods=present, eps=_EPS, seeds=_SEEDS, **shared)
+    rated = [name for name in present if workloads.METHODS[name].slope]
+    rates = compare(workloads.spec(_OPTION), methods=rated, eps=_RATE_EPS, seeds=_RATE_SEEDS, **shared)
+    if broken := [note for frame in (runs, rates) for note in frame.attrs["unfinished"] if note["status"] != "skipped"]:
+        raise RuntimeError(f"{broken[0]['method']} did not run: {broken[0]['reason']}")
+
+    values: Values = {}
+    for name, rows in runs.groupby("method"):
+        counts = ("queries", "grover_calls", "shots", "qubits", "gates")
+        own = values[name] = {key: sum(rows[key]) / len(rows) for key in counts if rows[key].iloc[0] is not None}
+        if workloads.METHODS[name].bounds_price:
+            # Each floor is where noise ends and a broken promise begins: a ratio of two noises would be flagged.
+            own["error_over_eps"] = max(float(rows["error"].mean()) / _EPS, 1e-3)
+            own["miss_rate"] = max(float((rows["error"] > _EPS).mean()), _ALPHA)
+    for name, rows in rates.groupby("method"):
+        fit = fit_rate({eps: list(seeds["queries"]) for eps, seeds in rows.groupby("eps")})
+        values[name]["slope_distance"] = max(abs(fit.slope - workloads.METHODS[name].slope), _SLOPE_TOLERANCE)
+    return values
+
+
+def _series(key: str, unit: str) -> Callable[[Any, Values, str], float]:
+    def track(self: Any, values: Values, method: str) -> float:
+        return values.get(method, {}).get(key, math.nan)  # asv shows NaN as skipped; a double holds 2⁶⁴ and more
+
+    track.__name__ = f"track_{key}"
+    track.__dict__.update(unit=unit, version=f"{_OPTION} {_EPS} {_ALPHA} {_SEEDS}")
+    return track
+
+
+class Counts:
+    params = (list(workloads.METHODS),)
+    param_names = ("method",)
+    timeout = 900
+
+    def setup_cache(self) -> Values:
+        try:
+            return _measure()
+        except NotImplementedError:
+            return {}
+
+    track_queries = _series("queries", "queries")
+    track_grover_calls = _series("grover_calls", "Grover calls")
+    track_shots = _series("shots", "shots")
+    track_qubits = _series("qubits", "qubits")
+    track_gates = _series("gates", "gates")
+    track_error_over_eps = _series("error_over_eps", "mean error / eps")
+    track_miss_rate = _series("miss_rate", "share of runs")
+    track_slope_distance = _series("slope_distance", "|slope - theory|")

@@ -1,0 +1,117 @@
+"""The cases that asv and pytest-benchmark share.
+
+The project is imported only inside functions, so that a commit which lacks something skips it. asv reads
+`NotImplementedError` in `setup` as a skip.
+"""
+
+import importlib
+import runpy
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# Every commit must see the same list of parameters, so it comes from the working tree's registry.
+METHODS = runpy.run_path(str(Path(__file__).parent.parent / "registry.py"))["METHODS"]
+CLASSICAL = [name for name, method in METHODS.items() if not method.quantum]
+QUANTUM = [name for name, method in METHODS.items() if method.quantum]
+
+_PAYOFFS: dict[str, tuple[int, dict[str, Any]]] = {
+    "call-1": (1, {"kind": "call", "strike": 2.0}),
+    "bull-spread-1": (1, {"kind": "bull-spread", "strikes": [1.85, 2.15]}),
+    "basket-2": (2, {"kind": "basket-call", "strike": 3.9}),
+    "bull-spread-2": (2, {"kind": "bull-spread", "strikes": [3.7, 4.3]}),
+    "average-4": (4, {"kind": "basket-call", "strike": 2.0, "weights": 0.25}),
+    "average-10": (10, {"kind": "basket-call", "strike": 2.0, "weights": 0.1}),
+}
+
+
+def spec(option: str) -> dict[str, Any]:
+    """An option on the paper's market. The number in its name is its number of assets."""
+    assets, payoff = _PAYOFFS[option]
+    market = {"spot": [2.0] * assets, "volatility": 0.4, "correlation": 0.2, "rate": 0.04, "maturity": "40d"}
+    return {"name": option, "market": market, "payoff": payoff}
+
+
+def need(target: str) -> Any:
+    """The object "module:name" of the installed commit."""
+    module, _, name = target.partition(":")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError) as error:
+        raise NotImplementedError(f"this commit has no {target}") from error
+
+
+def task(option: str, method: str, eps: float, **settings: Any) -> Any:
+    if method not in need("bench.registry:METHODS"):
+        raise NotImplementedError(f"this commit has no method {method}")
+    return need("bench.api:tasks_for")([spec(option)], method=method, eps=eps, **settings)[0]
+
+
+def applying(work: Callable[[], Any]) -> Callable[[], Any]:
+    """`work`, tried once. That compiles its kernels, and skips a method that does not apply to the option."""
+    inapplicable = need("optionspec:NotApplicable")
+    try:
+        work()
+    except inapplicable as error:
+        raise NotImplementedError(str(error)) from error
+    return work
+
+
+def pricing(option: str, method: str, eps: float) -> Callable[[], Any]:
+    """A whole run that returns its record. The reference is cached after the first."""
+    asked, run = task(option, method, eps), need("bench.api:run")
+    return applying(lambda: run(asked))
+
+
+def building(option: str, method: str, eps: float, **settings: Any) -> Callable[[], Any]:
+    """Planning A and building it as a Qiskit circuit."""
+    asked = task(option, method, eps, **settings)
+    plan_for, build = need("bench.methods:plan_for"), need("qmc.circuits.oracle:build")
+    return lambda: build(plan_for(asked))
+
+
+def simulating(engine: str, option: str, eps: float) -> Callable[[], Any]:
+    """The `exact` or the `sampled` engine on a q-linear circuit that is already built."""
+    oracle = building(option, "q-linear", eps)()
+    if engine == "exact":
+        exact = need("qmc.engines.exact:exact_amplitude")
+        return lambda: exact(oracle)
+    sampled = need("qmc.engines.sampled:sampled_amplitude")
+    reference = need("bench.references:reference_for")(task(option, "q-linear", eps).option, eps)
+    return lambda: sampled(oracle, reference.price, reference.error, np.random.default_rng(0))
+
+
+def estimating(estimator: str, eps: float) -> Callable[[], Any]:
+    """Five runs of an estimator near a = ½, where Algorithm 1 lives."""
+    known, shots = need("qmc.estimators:ESTIMATORS"), need("qmc.engines.ideal:IdealShots")
+    if estimator not in known:
+        raise NotImplementedError(f"this commit has no estimator {estimator}")
+    amplitude = Fraction(1, 2) + Fraction(100 * eps)
+    return lambda: [known[estimator].run(shots(amplitude, np.random.default_rng(s)), eps, 0.05) for s in range(5)]
+
+
+HEAVY_POWER, HEAVY_SHOTS = 1, 4096
+
+
+def heavy_kernel(device: str) -> tuple[Any, Callable[[], Any]]:
+    """A, and shots of Q·A on Aer, with the basket's arithmetic on 22 qubits. A missing GPU skips it."""
+    if device == "gpu":
+        missing = need("optionspec:CannotRun")
+        try:
+            need("qmc.engines.aer:require_gpu")()
+        except missing as error:
+            raise NotImplementedError(str(error)) from error
+    oracle = building("basket-2", "q-grid", 1e-2, qubits=3, payoff_bits=4)()
+    simulator = need("qmc.engines.aer:Simulator")(oracle, device)
+    return oracle, lambda: simulator.sample(HEAVY_POWER, HEAVY_SHOTS, np.random.default_rng(0))
+
+
+def preload() -> None:
+    """Import and compile once in asv's fork server, instead of once per case."""
+    for name in METHODS:
+        with suppress(NotImplementedError, KeyError):
+            need("bench.methods:warm_up")(name)
