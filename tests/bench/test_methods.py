@@ -1,0 +1,155 @@
+"""One contract over the whole registry, and the inputs that similar tools get wrong."""
+
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bench
+from bench import METHODS, NotApplicable
+from tests.support import EXAMPLES, PAPER_BASKET, allowed_misses, call, option, spec
+
+PRICING = [name for name, method in METHODS.items() if method.bounds_price]
+EPS, ALPHA = 0.05, 1e-4
+
+
+def spread(strike, weights=(1, -1), kind="spread-call", **market):
+    return option({"kind": kind, "strike": strike, "weights": weights}, **market)
+
+
+ROWS = {
+    "plain": (call(), 10.450584),
+    "strike 10": (call(10), 90.487706),
+    "strike 0": (call(0), 100),
+    "strike 1000": (call(1000), 0),
+    "strike 200": (call(200), 0.004799),
+    "dividend": (call(dividend=0.02), 9.227006),
+    "negative rate": (call(rate=-0.01), 7.513058),
+    "no volatility": (call(102, volatility=0, dividend=0.02), 0.994466),
+    "no time": (call(spot=110, maturity=0), 10),
+    "basket at correlation 1": (spread(100, (0.5, 0.5), "basket-call", correlation=1), 10.450584),
+    "spread at correlation 1": (spread(0, spot=[110, 100], correlation=1), 10),
+    "spread at correlation -1": (spread(0, correlation=-1), 15.851942),
+}
+
+
+def priced(made, method, eps=EPS):
+    try:
+        return bench.price(made, method, eps, ALPHA)
+    except NotApplicable as reason:
+        assert method in ("closed-form", "q-bounded", "q-grid")
+        pytest.skip(str(reason))
+
+
+@pytest.mark.parametrize("method", PRICING)
+@pytest.mark.parametrize("row", ROWS)
+def test_awkward_inputs(row, method):
+    made, truth = ROWS[row]
+    record = priced(made, method)
+    assert abs(record.price - truth) <= EPS
+    assert record.low - 1e-6 <= truth <= record.high + 1e-6
+    assert record.high - record.low <= 2 * EPS * (1 + 1e-9)
+    assert record.reference == pytest.approx(truth, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["q-bounded", "q-moment", "q-linear"])
+@pytest.mark.parametrize("row", [row for row, (made, _) in ROWS.items() if made.assets == 1])
+def test_awkward_inputs_as_bounded_puts(row, method):
+    made, call_price = ROWS[row]
+    strike, model = made.contract.strike, made.model
+    put = bench.Option.from_spec({"market": made.market, "payoff": {"kind": "put", "strike": strike}})
+    assert priced(put, method).price == pytest.approx(
+        call_price + model.discount * (strike - model.forward[0]), abs=EPS
+    )
+
+
+@pytest.mark.parametrize("row", ROWS)
+def test_awkward_inputs_on_a_fine_grid(row):
+    made, truth = ROWS[row]
+    try:
+        record = bench.price(made, "q-grid", 1e-5, ALPHA, qubits=7)
+    except NotApplicable:
+        assert row == "spread at correlation -1"
+        return
+    assert record.low <= record.details["grid_value"] <= record.high
+    assert record.details["grid_error"] == pytest.approx(record.details["grid_value"] - truth, abs=1e-6)
+    assert abs(record.details["grid_error"]) < 0.7  # the paper's grid stops at three deviations
+
+
+@pytest.mark.parametrize("method", PRICING)
+def test_parity_at_a_negative_strike(method):
+    call_price, put_price = (priced(spread(-10, kind=kind), method).price for kind in ("basket-call", "basket-put"))
+    assert call_price - put_price == pytest.approx(9.512294, abs=2 * EPS)
+
+
+@pytest.mark.parametrize("method", PRICING)
+def test_order_and_scale_of_three_unequal_assets(method):
+    def made(order, scale):
+        correlation = [[[1, 0.3, -0.2], [0.3, 1, 0.5], [-0.2, 0.5, 1]][i][j] for i in order for j in order]
+        return option(
+            {"kind": "put-on-min", "strike": scale},
+            spot=[scale * [0.9, 1.0, 1.2][i] for i in order],
+            volatility=[[0.2, 0.3, 0.4][i] for i in order],
+            correlation=[correlation[:3], correlation[3:6], correlation[6:]],
+        )
+
+    truth = bench.price(made((0, 1, 2), 1), "closed-form").price
+    assert priced(made((2, 0, 1), 1), method, 0.02).price == pytest.approx(truth, abs=0.02)
+    assert priced(made((0, 1, 2), 100), method, 2.0).price == pytest.approx(100 * truth, abs=2.0)
+
+
+@pytest.mark.parametrize("method", ["quadrature", "mc", "mc-control", "sobol", "q-moment", "q-linear"])
+@given(st.floats(-1, 1), st.floats(-2, 2), st.floats(-1, 3), st.floats(0, 0.6), st.sampled_from([0.01, 1, 1000]))
+@settings(max_examples=8)
+def test_parity_scaling_and_order_on_random_baskets(method, correlation, weight, strike, volatility, scale):
+    market = {"correlation": correlation, "dividend": 0.01}
+    bought = spread(strike, (1, weight), "basket-call", spot=[1, 1.5], volatility=[volatility, 0.3], **market)
+    sold = spread(
+        scale * strike, (weight, 1), "basket-put", spot=[1.5 * scale, scale], volatility=[0.3, volatility], **market
+    )
+    difference = priced(bought, method, 0.02).price - priced(sold, method, 0.02 * scale).price / scale
+    assert difference == pytest.approx((1 + 1.5 * weight) * math.exp(-0.01) - strike * math.exp(-0.05), abs=0.04)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_record_runs_again_from_itself(method):
+    record = bench.price(spec({"kind": "put", "strike": 1.1}, spot=1), method, 0.01, seed=7)
+    again = bench.rerun(json.loads(record.to_json()))
+    timeless = {"seconds", "setup_seconds"}
+    assert again.model_dump(exclude=timeless) == record.model_dump(exclude=timeless)
+    if METHODS[method].quantum:
+        assert record.queries == 2 * record.grover_calls + record.shots
+    else:
+        assert (record.engine, record.estimator, record.shots, record.qubits) == (None,) * 4
+
+
+@pytest.mark.parametrize("method", ["q-theorem", "q-moment", "q-linear"])
+def test_quantum_errors_are_within_eps_at_rate_alpha(method):
+    frame = bench.compare(EXAMPLES / "basket.toml", methods=method, eps=5e-3, seeds=100)
+    assert sum(abs(frame.price - PAPER_BASKET) > 5e-3) <= allowed_misses(100, 0.05)
+    assert frame.price.nunique() > 50
+
+
+def test_q_linear_beats_mc_tenfold_at_a_fine_eps():
+    quantum, classical = (bench.price(EXAMPLES / "basket.toml", method, 1e-4) for method in ("q-linear", "mc"))
+    assert 10 * quantum.queries <= classical.queries
+
+
+def test_sampled_prices_twenty_assets():
+    made = option({"kind": "basket-call", "strike": 2, "weights": 0.05}, assets=20, spot=2, correlation=0.3)
+    record = bench.price(made, "q-linear", 5e-3, ALPHA)
+    assert (record.engine, record.reference_method) == ("sampled", "sobol")
+    assert record.engine_error < 5e-4
+    assert record.price == pytest.approx(bench.price(made, "mc-control", 2e-4).price, abs=5e-3)
+
+
+def test_classical_methods_do_not_import_qiskit(tmp_path):
+    classical = [f"--method={name}" for name, method in METHODS.items() if not method.quantum]
+    arguments = ["compare", str(EXAMPLES / "call.toml"), *classical, "--eps=0.01", "--seeds=1", f"--out={tmp_path}"]
+    script = "import sys; sys.modules['qiskit'] = None; from bench.cli.main import main; main(sys.argv[1:])"
+    subprocess.run([sys.executable, "-c", script, *arguments], check=True, capture_output=True)
+    assert len(bench.load(tmp_path)) == len(classical)

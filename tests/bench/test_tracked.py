@@ -1,0 +1,30 @@
+import math
+
+import pytest
+
+from bench import registry
+from bench.tracked import counts, workloads
+
+
+def test_a_commit_that_lacks_a_method_or_a_module_skips_it(monkeypatch):
+    monkeypatch.delitem(registry.METHODS, "q-linear")
+    with pytest.raises(NotImplementedError, match="no method q-linear"):
+        workloads.pricing("call-1", "q-linear", 0.01)
+    with pytest.raises(NotImplementedError, match=r"has no qmc\.future"):
+        workloads.need("qmc.future:thing")
+
+
+def test_tracked_counts_cover_the_methods_that_the_commit_has(monkeypatch):
+    for name in set(registry.METHODS) - {"mc", "q-linear"}:
+        monkeypatch.delitem(registry.METHODS, name)
+    monkeypatch.setattr(counts, "_SEEDS", 5)
+    monkeypatch.setattr(counts, "_RATE_EPS", [1e-2, 1e-3])
+    monkeypatch.setattr(counts.os, "cpu_count", lambda: 1)
+    suite = counts.Counts()
+    values = suite.setup_cache()
+    assert 2 * suite.track_grover_calls(values, "q-linear") + suite.track_shots(values, "q-linear") == pytest.approx(
+        suite.track_queries(values, "q-linear")
+    )
+    assert suite.track_error_over_eps(values, "mc") < 1
+    assert math.isnan(suite.track_shots(values, "mc"))
+    assert math.isnan(suite.track_queries(values, "q-theorem"))

@@ -1,0 +1,76 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from classical import control, montecarlo, sobol
+from classical.normals import standard_normals
+from optionspec import CannotRun, Payoff
+from tests.support import PAPER_BASKET, black_scholes, call, example
+
+SAMPLERS = pytest.mark.parametrize("method", [montecarlo, control, sobol])
+HARD = {
+    "ordinary": (example("basket"), PAPER_BASKET, 5e-3),
+    "far out of the money": (call(200), black_scholes(200), 4e-3),
+    "high variance": (call(volatility=1, maturity=5), black_scholes(100, volatility=1, maturity=5), 12.0),
+}
+
+
+@SAMPLERS
+@pytest.mark.parametrize("case", HARD)
+def test_misses_stay_within_alpha_over_a_thousand_seeds(method, case):
+    made, truth, eps = HARD[case]
+    estimates = [method.price(made.model, eps, 0.05, np.random.default_rng(seed)) for seed in range(1000)]
+    assert max(estimate.half_width for estimate in estimates) <= eps * (1 + 1e-9)
+    assert sum(not estimate.low <= truth <= estimate.high for estimate in estimates) <= 50
+
+
+@SAMPLERS
+def test_threads_do_not_change_the_result(method, monkeypatch):
+    results = []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("QMCBENCH_THREADS", threads)
+        eps = 5e-4 if method is montecarlo else 8e-6
+        results.append(method.price(example("basket").model, eps, 0.05, np.random.default_rng(0)))
+    assert results[0] == results[1]
+    assert results[0].queries > 2**18  # enough to have been split
+
+
+@SAMPLERS
+def test_queries_count_every_evaluation(method, monkeypatch):
+    model, evaluate, seen = example("call-on-max").model, Payoff.__call__, []
+    monkeypatch.setattr(Payoff, "__call__", lambda self, prices: seen.append(prices.shape[1]) or evaluate(self, prices))
+    assert method.price(model, 1e-3, 0.05, np.random.default_rng(0)).queries == sum(seen)
+
+
+@SAMPLERS
+def test_a_hopeless_eps_is_refused(method):
+    with pytest.raises(CannotRun, match=r"payoff evaluations.*--limit paths="):
+        method.price(example("basket").model, 1e-12, 0.05, np.random.default_rng(0))
+
+
+def test_memory_is_flat():
+    peaks = []
+    for eps in (5e-4, 1.5e-4):
+        tracemalloc.start()
+        montecarlo.price(example("basket").model, eps, 0.05, np.random.default_rng(0))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0] + 1e6
+
+
+@pytest.mark.parametrize("name", ["basket", "bull-spread", "call-on-max"])
+def test_variance_reduction_pays_on_every_seed(name):
+    model = example(name).model
+    plain = montecarlo.price(model, 1e-3, 0.05, np.random.default_rng(0)).queries
+    for seed in range(30):
+        assert control.price(model, 1e-3, 0.05, np.random.default_rng(seed)).queries < plain / 10
+    points = sobol.price(model, 1e-3, 0.05, np.random.default_rng(0)).queries
+    assert points < plain / 10
+    assert points.bit_count() == 1
+
+
+def test_compiled_normals_are_numpys():
+    assert (
+        standard_normals(np.random.default_rng(1), 3, 999) == np.random.default_rng(1).standard_normal((3, 999))
+    ).all()
