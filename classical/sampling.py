@@ -17,7 +17,7 @@ Draw = Callable[[np.random.Generator, int], Array]
 
 _FIRST_BATCH = 64
 _CHUNKS_PER_JOB = 2
-_TRUSTED = 1 << 16  # evaluations from which the predicted cost is good enough to refuse a run
+TRUSTED = 1 << 16  # evaluations from which the predicted cost is good enough to refuse a run
 TOO_MANY = "Use a larger --eps"
 
 
@@ -63,7 +63,7 @@ def sample_until_within(
             if half_width <= rule.eps:
                 return rule.estimate(sample, half_width, spent + evaluations)
             growth = rule.growth_needed(sample, evaluations)
-            if evaluations >= min(_TRUSTED, limits.paths):
+            if evaluations >= min(TRUSTED, limits.paths):
                 limits.check("paths", spent + growth * evaluations, f"eps = {rule.eps:g}", TOO_MANY)
             # Far from the goal, go only part of the way: the prediction rests on a small sample.
             target = math.ceil(sample.count * (growth if growth < 2 else min(8, growth / 1.5)))

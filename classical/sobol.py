@@ -1,46 +1,42 @@
 """`sobol`: scrambled Sobol points on principal components, with the interval from independent scrambles."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats.qmc import Sobol
 
-from classical.sampling import TOO_MANY, chunk_size, serial_blas
+from classical.sampling import TOO_MANY, TRUSTED, chunk_size, serial_blas
+from classical.sobol_points import BITS, Integers, directions, normals, scrambles
 from classical.stopping import Moments, StoppingRule, certain
-from optionspec import DEFAULT_LIMITS, CannotRun, Estimate, Limits, Model
+from optionspec import DEFAULT_LIMITS, Array, CannotRun, Estimate, Limits, Model
 from optionspec.threads import ordered_map
 
 _SCRAMBLES = 16
 _FIRST_POINTS = 8
-_BITS = 32
-_THREADED = 1 << 14  # normals per scramble from which threads pay for their start
-_TRUSTED = 1 << 16
+_LONGEST_STRIDE = 4  # doublings between two looks
 
 
 def refinements(model: Model, rule: StoppingRule, rng: np.random.Generator) -> Iterator[Estimate]:
-    """Estimates from 16 scrambles of 8, 16, 32, … points each. No point is evaluated twice."""
-    engines = [Sobol(model.rank, bits=_BITS, rng=stream) for stream in rng.spawn(_SCRAMBLES)]
-    chunk, factors = chunk_size(model), model.principal_factors
+    """Estimates from 16 scrambles of ever more points each, in powers of two. No point is evaluated twice."""
+    matrices, factors = scrambles(rng, _SCRAMBLES, model.rank), model.principal_factors
+    chunk = max(chunk_size(model) // _SCRAMBLES, 32)
 
-    def totals(group: list[Sobol], points: int) -> list[float]:
-        step, sums = min(points, chunk), np.zeros(len(group))
-        for _ in range(points // step):
-            # Half a cell keeps the points off 0, where the normal quantile is infinite.
-            uniform = np.concatenate([engine.random(step) for engine in group]) + 2.0 ** -(_BITS + 1)
-            sums += model.payoff(model.prices(ndtri(uniform).T, factors)).reshape(len(group), step).sum(axis=1)
-        return list(sums)
+    def totals(start: int, stop: int, plain: Integers) -> Array:
+        draws = normals(plain, matrices, start, min(chunk, stop - start))
+        return np.asarray(model.payoff(model.prices(draws, factors)).reshape(_SCRAMBLES, -1).sum(axis=1))
 
-    sums, points = np.zeros(_SCRAMBLES), 0
-    while points < 2**_BITS:
-        new = points or _FIRST_POINTS
-        groups = [[engine] for engine in engines] if new * model.rank >= _THREADED else [engines]
+    sums, done, points = np.zeros(_SCRAMBLES), 0, _FIRST_POINTS
+    while points <= 2**BITS:
+        job = partial(totals, stop=points, plain=directions(model.rank, points.bit_length() - 1))
         with serial_blas():
-            sums += np.concatenate(list(ordered_map(partial(totals, points=new), groups)))
-        points += new
+            sums = sum(ordered_map(job, range(done, points, chunk)), sums)
         sample = Moments.of(sums / points)
-        yield rule.estimate(sample, rule.half_width(sample, _SCRAMBLES * points), _SCRAMBLES * points)
+        half_width = rule.half_width(sample, _SCRAMBLES * points)
+        yield rule.estimate(sample, half_width, _SCRAMBLES * points)
+        # Skip looks that have no chance, the error falling at about 1/N.
+        stride = math.floor(math.log2(max(half_width / rule.eps / 2, 2)))
+        done, points = points, points << min(stride, _LONGEST_STRIDE if _SCRAMBLES * points < TRUSTED else 1)
 
 
 def price(
@@ -53,7 +49,7 @@ def price(
         if estimate.half_width <= eps:
             return estimate
         queries = estimate.queries or 0
-        if queries >= min(_TRUSTED, limits.paths):
+        if queries >= min(TRUSTED, limits.paths):
             # The error falls no faster than 1/N, so this is the least that the run would cost.
             limits.check("paths", queries * max(2, estimate.half_width / eps), f"eps = {eps:g}", TOO_MANY)
-    raise CannotRun(f"2^{_BITS} Sobol points per scramble did not reach eps = {eps:g}. {TOO_MANY}.")
+    raise CannotRun(f"2^{BITS} Sobol points per scramble did not reach eps = {eps:g}. {TOO_MANY}.")

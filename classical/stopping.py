@@ -89,7 +89,8 @@ class StoppingRule:
         deviation, quantile = self.model.deviation, -ndtri(probability)
         excess = ndtr(deviation - quantile) - probability * np.exp(deviation * (quantile - deviation / 2))
         tails = self.model.payoff.variation(self.model.forward * excess)
-        return tails if tails < self.eps / 4 else min(tails, probability * self._span)
+        # A bounded payoff ignores heavy tails. Finding its range takes milliseconds, which light tails do not repay.
+        return min(tails, probability * self._span) if deviation.max() > 0.5 and tails > self.eps / 4 else tails
 
     @cached_property
     def _span(self) -> float:

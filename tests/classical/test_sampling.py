@@ -2,8 +2,10 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.special import ndtr, ndtri
+from scipy.stats.qmc import Sobol
 
-from classical import control, montecarlo, sobol
+from classical import control, montecarlo, sobol, sobol_points
 from classical.normals import standard_normals
 from optionspec import CannotRun, Payoff
 from tests.support import PAPER_BASKET, black_scholes, call, example
@@ -74,3 +76,18 @@ def test_compiled_normals_are_numpys():
     assert (
         standard_normals(np.random.default_rng(1), 3, 999) == np.random.default_rng(1).standard_normal((3, 999))
     ).all()
+
+
+def test_unscrambled_points_are_scipys():
+    identity = np.tile(np.append(1 << np.arange(32), 0), (1, 7, 1))
+    points = Sobol(7, scramble=False).random(1024)[300:].T + 2.0**-33
+    got = sobol_points.normals(sobol_points.directions(7, 10), identity, 300, 724)
+    assert got == pytest.approx(ndtri(points), abs=1e-12)
+
+
+def test_scrambled_points_stay_stratified_and_their_quantiles_precise():
+    matrices = sobol_points.scrambles(np.random.default_rng(0), 3, 4)
+    uniform = ndtr(sobol_points.normals(sobol_points.directions(4, 12), matrices, 0, 4096)).reshape(4, 3, 4096)
+    assert (np.sort((uniform * 4096).astype(int)) == np.arange(4096)).all()
+    assert len(set((uniform[0, 1] * 64).astype(int) * 64 + (uniform[1, 1] * 64).astype(int))) == 4096
+    assert uniform * 2**32 % 1 == pytest.approx(0.5, abs=1e-3)
