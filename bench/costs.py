@@ -33,7 +33,7 @@ class _Timing:
     extrapolated: bool
 
     def rival(self, t_count: int) -> Rival:
-        return Rival(**asdict(self), break_even_hz=min(t_count, 1e290) / self.seconds)
+        return Rival.against(t_count, self.method, self.seconds, self.extrapolated)
 
 
 @lru_cache(maxsize=4096)

@@ -1,6 +1,7 @@
 """The lines that are stored: a priced option, a count of resources, and a task that gave neither."""
 
 import json
+from fractions import Fraction
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PositiveFloat
@@ -95,7 +96,14 @@ class Rival(Line):
     method: str
     seconds: float
     extrapolated: bool
-    break_even_hz: float
+    break_even_hz: float | int
+
+    @classmethod
+    def against(cls, t_count: int, method: str, seconds: float, extrapolated: bool = False) -> "Rival":
+        rate = t_count / Fraction(seconds)
+        # Algorithm 1's loader on many assets is beyond a double.
+        hertz = float(rate) if rate < 1e300 else int(rate)
+        return cls(method=method, seconds=seconds, extrapolated=extrapolated, break_even_hz=hertz)
 
 
 class ResourceRecord(Measurement):
@@ -117,8 +125,8 @@ class ResourceRecord(Measurement):
     run: dict[str, int]
     synthesis_model: str
     t_per_rotation: int
-    break_even_hz: float | None
-    break_even_hz_best: float | None
+    break_even_hz: float | int | None
+    break_even_hz_best: float | int | None
     mc: Rival | None
     best_classical: Rival | None
     theorem: dict[str, Any] | None = None

@@ -32,6 +32,7 @@ class Limits:
     paths: float = _limit(2e10, "payoff evaluations")
     grid_points: float = _limit(2**26, "grid points")
     gates: float = _limit(1e7, "gates")
+    counted_gates: float = _limit(3e8, "gates to count")
     aer_qubits: float = _limit(28, "qubits on Aer")
     aer_work: float = _limit(1e12, "amplitude updates on Aer")
     tasks: float = _limit(1e6, "tasks")

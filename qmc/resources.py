@@ -5,13 +5,9 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-from numba import njit
-from numpy.typing import NDArray
-
 from optionspec import DEFAULT_LIMITS, Limits
+from qmc.circuits.counting import CountingNetlist, Tally
 from qmc.circuits.grover import reflected_qubits
-from qmc.circuits.netlist import GATE_NAMES
 from qmc.circuits.oracle import Oracle, Wiring, assemble
 from qmc.estimators.base import Cost
 from qmc.plans.plan import Plan
@@ -92,44 +88,23 @@ class Resources:
         )
 
 
-@njit(cache=True)
-def _layers(rows: NDArray[np.int32], qubits: int) -> NDArray[np.int64]:
-    """The layer of the last gate on each qubit."""
-    layers = np.zeros(qubits + 1, dtype=np.int64)  # the last entry stands in for a missing control
-    for _, first, second, target in rows:
-        layers[first] = layers[second] = layers[target] = 1 + max(layers[first], layers[second], layers[target])
-        layers[-1] = 0
-    return layers[:-1]
-
-
 def count_resources(plan: Plan, limits: Limits = DEFAULT_LIMITS, *, style: str = "toffoli") -> Resources:
-    net, wiring, _ = assemble(plan, limits, style=style)
-    rows = net.rows
+    net = CountingNetlist(limits)
+    wiring, _ = assemble(net, plan, style=style)
+    net.flush()
+    t_cost = TCost.of(net.whole.gates + _unbuilt(wiring), plan, wiring)
 
-    def histogram(part: NDArray[np.int32], with_table: bool) -> Counter[str]:
-        gates = Counter(dict(zip(GATE_NAMES, np.bincount(part[:, 0]).tolist(), strict=False)))
-        return gates + _unbuilt(wiring) if with_table else gates
-
-    t_cost = TCost.of(histogram(rows, True), plan, wiring)
-
-    def counts(part: NDArray[np.int32], with_table: bool, qubits: int | None = None) -> Counts:
-        gates, layers = histogram(part, with_table), _layers(part, net.qubits)
-        touched = set(np.flatnonzero(layers).tolist()).union(wiring.grid if with_table else ())
+    def counts(tally: Tally, with_table: bool, qubits: int | None = None) -> Counts:
+        gates = tally.gates + _unbuilt(wiring) if with_table else tally.gates
         return Counts(
-            qubits or len(touched),
+            qubits or len(tally.touched.union(wiring.grid if with_table else ())),
             sum(gates.values()),
             gates["ccx"],
             sum(gates[name] for name in _AXIS_ROTATIONS),
             TCost.of_gates(gates, t_cost.per_rotation),
-            int(layers.max()) + with_table * wiring.unbuilt_gates,
+            tally.depth + with_table * wiring.unbuilt_gates,
         )
 
-    stages = {
-        stage: counts(
-            np.concatenate([rows[:0], *(rows[a:b] for name, a, b in net.spans() if name == stage)]), stage == "loader"
-        )
-        for stage in STAGES
-    }
-    return Resources(
-        counts(rows, True, net.qubits), stages, not wiring.unbuilt_gates, t_cost, len(reflected_qubits(wiring))
-    )
+    stages = {stage: counts(net.tallies[stage], stage == "loader") for stage in STAGES}
+    built, reflected = not wiring.unbuilt_gates, len(reflected_qubits(wiring))
+    return Resources(counts(net.whole, True, net.qubits), stages, built, t_cost, reflected)

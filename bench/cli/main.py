@@ -46,6 +46,7 @@ def _message(error: QmcbenchError) -> str:
 def main(arguments: Sequence[str] | None = None) -> None:
     logger, handler = logging.getLogger("qmcbench"), display.WarningHandler()
     logger.addHandler(handler)
+    sys.set_int_max_str_digits(100_000)  # a joint table on 500 assets has a gate count of thousands of digits
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

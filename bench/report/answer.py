@@ -30,7 +30,7 @@ def crossing(quantum: Series, rival: Series) -> str | None:
         (coarse, above), (fine, below) = [pair for pair in pairwise(gaps) if pair[0][1] >= 0][-1]
         eps = coarse * (fine / coarse) ** (above / (above - below))
         return f"overtakes {rival.label} at ε ≈ {number(float(f'{eps:.2g}'))} (within the measured range)"
-    behind = f"{number(math.exp(min(gaps[-1][1], 700)))}× its queries at ε = {number(gaps[-1][0])}"
+    behind = f"it needs {number(math.exp(min(gaps[-1][1], 700)))}× as many queries at ε = {number(gaps[-1][0])}"
     mine, other = quantum.fit, rival.fit
     if mine is None or other is None:
         return f"is behind {rival.label} ({behind}), and one ε shows no trend"
@@ -73,7 +73,7 @@ def _crossings(option: Priced) -> Iterator[str]:
             like = quantum.first.version, quantum.first.alpha
             rivals = (s for s in option.series if s.method in RIVALS and (s.first.version, s.first.alpha) == like)
             if clauses := [clause for rival in rivals if (clause := crossing(quantum, rival))]:
-                yield f"{quantum.label}, on the {quantum.engine} engine, {'; it '.join(clauses)}."
+                yield f"{quantum.label}, on the {quantum.engine} engine, {', and '.join(clauses)}."
 
 
 def _misses(option: Priced) -> Iterator[str]:

@@ -53,12 +53,7 @@ def _measured(option: Priced) -> Iterator[Point]:
             if not t_count or not first.qubits or not first.gates:
                 continue
             rivals = {
-                other.method: Rival(
-                    method=other.method,
-                    seconds=seconds,
-                    extrapolated=False,
-                    break_even_hz=min(t_count, 1e290) / seconds,
-                )
+                other.method: Rival.against(int(t_count), other.method, seconds)
                 for other in option.series
                 if not other.engine and (other.first.version, other.first.alpha) == (first.version, first.alpha)
                 for same in other.cells
@@ -143,7 +138,7 @@ def _lines(axes: "Axes", points: Sequence[Point], x: str, y: str) -> None:
         by_method[point.method].append(point)
     variants = any(" " in method for method in by_method)
     for index, (method, own) in enumerate(by_method.items()):
-        pairs = sorted((getattr(point, x), float(min(getattr(point, y), 1e300))) for point in own)
+        pairs = sorted((getattr(p, x), float(getattr(p, y)) if getattr(p, y) < 1e200 else math.nan) for p in own)
         name = label(f"{method} [{'+'.join(sorted({point.source for point in own}))}]")
         axes.plot(*zip(*pairs, strict=True), label=name, **line_style(method, index if variants else None))
     axes.set(xscale="log", yscale="log")

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers differ too.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#777777")
 _MARKERS = "os^Dv<>PXh"
-_RANK = {name: rank for rank, name in enumerate(sorted(METHODS, key=lambda name: METHODS[name].slope is None))}
+_RANK = {name: rank for rank, name in enumerate(sorted(METHODS, key=lambda name: not METHODS[name].by_default))}
 
 
 @dataclass(frozen=True)

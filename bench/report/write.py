@@ -70,6 +70,11 @@ def write_report(document: Document, folder: Path) -> None:
             finally:
                 draft.unlink(missing_ok=True)
 
-    put(_MANIFEST, "".join(f"{name}\n" for name in sorted(_ours(folder) | set(files))).encode())
+    stale = _ours(folder) - set(files)
+    put(_MANIFEST, "".join(f"{name}\n" for name in sorted(stale | set(files))).encode())
     for name, content in files.items():
         put(name, content)
+    for path in (*folder.glob("*.csv"), *folder.glob("plots/*.png")):
+        if path.relative_to(folder).as_posix() in stale:
+            path.unlink()
+    put(_MANIFEST, "".join(f"{name}\n" for name in sorted(files)).encode())

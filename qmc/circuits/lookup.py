@@ -16,7 +16,9 @@ from qmc.circuits.netlist import NO_QUBIT, Netlist
 def _coefficients(values: Sequence[int], address_bits: int, width: int) -> NDArray[np.bool_]:
     """[bit, m] says whether the product of the address bits in m is a term of that output bit (Möbius transform)."""
     padded = [*values, *[values[-1]] * (2**address_bits - len(values))]
-    terms = np.array([[value >> bit & 1 for value in padded] for bit in range(width)], dtype=bool)
+    size = -(-width // 8)
+    packed = np.frombuffer(b"".join((value % (1 << width)).to_bytes(size, "little") for value in padded), np.uint8)
+    terms = np.unpackbits(packed.reshape(-1, size), axis=1, count=width, bitorder="little").T.astype(bool, order="C")
     for position in range(address_bits):
         halves = terms.reshape(width, -1, 2, 1 << position)
         halves[:, :, 1] ^= halves[:, :, 0]
@@ -46,20 +48,16 @@ def lookup(net: Netlist, address: Sequence[int], values: Sequence[int], target: 
     with net.undone() as undo, net.scratch(1) as (total,):
         low, high = _products(net, address[:split], borrowed), _products(net, address[split:], borrowed)
         undo.mark()
-
-        def add_terms(chosen: NDArray[np.bool_], into: int) -> None:
-            for term in np.flatnonzero(chosen).tolist():
-                net.write(1, [into], low[term])
-
+        terms_of = np.array(low, dtype=np.int32)
         held = np.zeros(len(low), dtype=bool)
         for output, sums in zip(target, terms, strict=True):
-            add_terms(sums[0], output)
+            net.parity(terms_of[sums[0]], output)
             for factor, chosen in zip(high[1:], sums[1:], strict=True):
                 if chosen[1:].any():
-                    add_terms(held ^ chosen, total)
+                    net.parity(terms_of[held ^ chosen], total)
                     held = chosen
                     net.ccx(factor, total, output)
                 elif chosen[0]:
                     net.cx(factor, output)
-        add_terms(held, total)
+        net.parity(terms_of[held], total)
     net.release(borrowed)

@@ -40,6 +40,7 @@ class Netlist:
         self.limits = limits
         self._rows = array("i")
         self._free: list[int] = []
+        self._open_blocks = 0
 
     def __len__(self) -> int:
         return len(self._rows) // 4
@@ -55,6 +56,9 @@ class Netlist:
         ends = [start for _, start in self.stages[1:]] + [len(self)]
         return ((name, start, end) for (name, start), end in zip(self.stages, ends, strict=True))
 
+    def reserve(self, gates: int, subject: str, advice: str = "Use a larger --eps") -> None:
+        self.limits.check("gates", gates, subject, advice)
+
     def fresh(self, count: int) -> list[int]:
         """Qubits that no gate has touched."""
         self.qubits += count
@@ -62,7 +66,7 @@ class Netlist:
 
     def take(self, count: int) -> list[int]:
         """Qubits in |0⟩, reused where possible. Every block starts here, so this is where growth is checked."""
-        self.limits.check("gates", len(self), "the part of this circuit built so far", "Use a larger --eps")
+        self.reserve(len(self), "the part of this circuit built so far")
         reused = [self._free.pop() for _ in range(min(count, len(self._free)))]
         return reused + self.fresh(count - len(reused))
 
@@ -80,7 +84,9 @@ class Netlist:
     def undone(self) -> Iterator["_Undo"]:
         """Compute, use, uncompute: the gates up to `.mark()` are applied again in reverse at the end."""
         undo = _Undo(self)
+        self._open_blocks += 1
         yield undo
+        self._open_blocks -= 1
         for gate in range(undo.end - 1, undo.start - 1, -1):
             if gate in self.angles:
                 self.angles[len(self)] = -self.angles[gate]
@@ -108,6 +114,12 @@ class Netlist:
         """targets ^= sources, for as many bits as both have."""
         for source, target in zip(sources, targets, strict=False):
             self._rows.extend((CX, source, NO_QUBIT, target))
+
+    def parity(self, sources: NDArray[np.int32], target: int) -> None:
+        """target ^= each of many sources, where `NO_QUBIT` is the constant 1."""
+        rows = np.empty((len(sources), 4), dtype=np.int32)
+        rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = np.where(sources == NO_QUBIT, X, CX), sources, NO_QUBIT, target
+        self._rows.frombytes(rows.tobytes())
 
     def write(self, value: int, targets: Sequence[int], control: int = NO_QUBIT) -> None:
         """targets ^= value in two's complement, if `control` is 1 or absent."""

@@ -77,14 +77,12 @@ class Oracle:
         return self.preparation.compose(self.evaluation)
 
 
-def assemble(
-    plan: Plan, limits: Limits = DEFAULT_LIMITS, *, style: str = "toffoli", whole: bool = False
-) -> tuple[Netlist, Wiring, int]:
-    """The gates of A, its wiring, and the number of gates that belong to the preparation.
+def assemble(net: Netlist, plan: Plan, *, style: str = "toffoli", whole: bool = False) -> tuple[Wiring, int]:
+    """Put the gates of A into `net`. Returns its wiring, and the number of gates that belong to the preparation.
 
     `style` is "toffoli", "fourier" or "compact". With `whole`, a loader too large to build is an error.
     """
-    net, grid = Netlist(limits), plan.grid
+    grid = plan.grid
     indices = [net.fresh(bits) for bits in grid.index_bits]
     selector = net.fresh(plan.encoding.bits if isinstance(plan.encoding, Selector) else 0)
     (objective,) = net.fresh(1)
@@ -101,11 +99,12 @@ def assemble(
         _compact(net, plan, wiring)
     else:
         _arithmetic(net, ARITHMETIC[style], plan, wiring)
-    return net, wiring, prepared
+    return wiring, prepared
 
 
 def build(plan: Plan, limits: Limits = DEFAULT_LIMITS, *, style: str = "toffoli", whole: bool = False) -> Oracle:
-    net, wiring, prepared = assemble(plan, limits, style=style, whole=whole)
+    net = Netlist(limits)
+    wiring, prepared = assemble(net, plan, style=style, whole=whole)
     stage_gates = Counter(loader=wiring.unbuilt_gates)
     for stage, start, end in net.spans():
         stage_gates[stage] += end - start
@@ -120,7 +119,9 @@ def _load(net: Netlist, plan: Plan, qubits: list[int], whole: bool) -> bool:
         return False
     try:
         needed = sum(2**bits for bits in grid.table_bits) * (1 if independent else 2)
-        net.limits.check("gates", needed, "the loader", "Use a larger --eps, fewer assets or --method q-linear")
+        if isinstance(grid, PricedGrid):
+            needed += 10 * sum(each.entries for each in grid.exponentials)  # the least that a table's row takes
+        net.reserve(needed, "the loader", "Use a larger --eps" + ("" if independent else " or --method q-linear"))
         tables = grid.tables(net.limits)
     except CannotRun:
         if required:
@@ -149,7 +150,7 @@ def _compact(net: Netlist, plan: Plan, wiring: Wiring) -> None:
     """The same rotation as the arithmetic gives, as one multiplexer on the grid: few qubits, 2^n gates."""
     if not isinstance(plan.grid, PointGrid) or not isinstance(plan.encoding, Rotation):
         raise NotApplicable("the compact payoff circuit is for q-grid alone; leave out --circuit")
-    net.limits.check("gates", 2 ** (len(wiring.grid) + 1), "the compact circuit", "Use --circuit toffoli")
+    net.reserve(2 ** (len(wiring.grid) + 1), "the compact circuit", "Use --circuit toffoli")
     values = np.concatenate([plan.payoff.in_doubles()(slab) for slab in plan.grid.indices()])
     net.begin("payoff")
     net.gate(H, wiring.objective)

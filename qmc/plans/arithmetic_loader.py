@@ -130,7 +130,7 @@ class WholePayoff:
         return math.floor(low - slack), math.ceil(high + slack)
 
 
-def plan_grid(model: Model, error: float, limits: Limits) -> PricedGrid:
+def priced_grid(model: Model, error: float) -> PricedGrid:
     """The grid and its exponentials for a total error of `error`. `in_whole_numbers` gives them their units."""
     gaussians = GaussianGrid.within(model, _TAIL * error, _GRID * error)
     exposure = max(float(model.payoff.lipschitz @ model.forward) / gaussians.inside, error)
@@ -140,8 +140,6 @@ def plan_grid(model: Model, error: float, limits: Limits) -> PricedGrid:
         Exponential.within(gaussians, asset, _EXPONENTIAL * error / exposure, model.deviation[asset] + margin)
         for asset in range(model.assets)
     )
-    tables = sum(2**bits for bits in gaussians.index_bits) + 10 * sum(each.entries for each in exponentials)
-    limits.check("gates", tables, "the loader", "Use a larger --eps")
     fine = tuple(replace(each, unit=1e-15 * forward) for each, forward in zip(exponentials, model.forward, strict=True))
     return PricedGrid(gaussians, fine)
 

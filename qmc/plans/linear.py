@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from optionspec import DEFAULT_LIMITS, Limits, Option
 from optionspec.extrema import box_range
-from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, plan_grid
+from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, priced_grid
 from qmc.plans.plan import Plan, Selector
 
 _ENCODING = 0.01  # the share of ε for low bits of the payoff that the selector leaves out
@@ -15,7 +15,7 @@ def plan_linear(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> 
     model = option.model.reduced
     model.require_resolvable(eps)
     error = eps / model.discount
-    grid = plan_grid(model, error, limits)
+    grid = priced_grid(model, error)
 
     # Queries grow with 2^bits·unit, so the unit is chosen for the payoff's range to just fill a power of two.
     least, most = grid.extremes * grid.units

@@ -3,7 +3,7 @@
 import math
 
 from optionspec import DEFAULT_LIMITS, Limits, Option
-from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, plan_grid
+from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, priced_grid
 from qmc.plans.plan import Plan, Rotation, sine_readout
 
 
@@ -11,7 +11,7 @@ def plan_moment(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> 
     model = option.model.reduced
     model.require_resolvable(eps)
     error = eps / model.discount
-    grid = plan_grid(model, error, limits)
+    grid = priced_grid(model, error)
     whole = in_whole_numbers(grid, coarsest_unit(grid, error), error)
     errors = whole.errors
 

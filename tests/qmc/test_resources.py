@@ -30,7 +30,8 @@ CALL = black_scholes(2, 2, 0.4, 0.04, 40 / 365)
         lambda: plan_grid(example("basket"), 1e-3, qubits=8),  # its loader is counted by formula
     ],
 )
-def test_counts_equal_those_of_the_built_circuit(make):
+def test_counts_equal_those_of_the_built_circuit(make, monkeypatch):
+    monkeypatch.setattr("qmc.circuits.counting._BUFFER", 100)
     plan = make()
     counted, circuit = count_resources(plan), build(plan, whole=True).circuit()
     ops, one = circuit.count_ops(), counted.operator
