@@ -36,6 +36,12 @@ class Measurement(Line):
     def version(self) -> str:
         return product_version(self.versions)
 
+    @property
+    def family(self) -> tuple[str, ...]:
+        """What options that differ in their number of assets have in common, starting with the payoff's kind."""
+        market, payoff = self.option.get("market", {}), self.option.get("payoff", {})
+        return tuple(map(str, (payoff.get("kind"), market.get("rate"), market.get("maturity"), self.version)))
+
     def to_json(self) -> str:
         data = self.model_dump()
         context = {key: data.pop(key) for key in ("task", "request", "option", "versions", "machine")}

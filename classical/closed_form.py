@@ -8,8 +8,6 @@ linear in the log prices. The region where a piece is largest is then a polyhedr
 where P_j is the measure that has asset j as its numeraire. Anything else has no closed form and is refused.
 """
 
-import math
-
 import numpy as np
 
 from classical.orthant import orthant_probability
@@ -20,25 +18,20 @@ _MOST_FACTORS = 12
 
 def _region(piece: Array, rivals: Array, log_mean: Array, factors: Array) -> tuple[Array, Array] | None:
     """Bounds and unit normals of the faces of {piece ≥ every rival}; None if it is empty."""
-    bounds, normals = [], []
-    for gap in piece - rivals:
-        gains, losses = np.flatnonzero(gap > 0), np.flatnonzero(gap < 0)
-        if not len(losses):
-            continue
-        if not len(gains):
-            return None
-        if len(gains) + len(losses) > 2:
-            raise NotApplicable(
-                "there is no closed form, because the payoff bends on a sum of prices (a basket, or a spread with "
-                "a strike); use --method quadrature or sobol"
-            )
-        up, down = gains[0], losses[0]
-        normal = factors[down] - factors[up]
-        lead = math.log(-gap[up] / gap[down]) + log_mean[up] - log_mean[down]
-        length = float(np.linalg.norm(normal))
-        bounds.append(lead / length)
-        normals.append(normal / length)
-    return np.array(bounds), np.array(normals).reshape(len(bounds), factors.shape[1])
+    gaps = piece - rivals
+    gaps = gaps[(gaps < 0).any(axis=1)]  # prices are positive, so the other rivals never win
+    if not (gaps > 0).any(axis=1).all():
+        return None
+    if (np.count_nonzero(gaps, axis=1) > 2).any():
+        raise NotApplicable(
+            "there is no closed form, because the payoff bends on a sum of prices (a basket, or a spread with "
+            "a strike); use --method quadrature or sobol"
+        )
+    up, down = gaps.argmax(axis=1), gaps.argmin(axis=1)
+    normals = factors[down] - factors[up]
+    leads = np.log(-gaps.max(axis=1) / gaps.min(axis=1)) + (log_mean[up] - log_mean[down])
+    lengths = np.linalg.norm(normals, axis=1)
+    return leads / lengths, normals / lengths[:, None]
 
 
 def price(

@@ -67,9 +67,10 @@ def orthant_probability(bounds: Array, normals: Array, tolerance: float) -> tupl
     Up to four distinct faces it is good to about 1e-12; beyond that it aims at `tolerance`.
     """
     kept: list[int] = []
-    for face in np.argsort(bounds):  # of parallel faces, the first is the binding one
-        if (normals[kept] @ normals[face] < _PARALLEL).all():
-            kept.append(int(face))
+    faces = np.argsort(bounds)  # of parallel faces, the first is the binding one
+    while len(faces):
+        kept.append(int(faces[0]))
+        faces = faces[1:][normals[faces[1:]] @ normals[faces[0]] < _PARALLEL]
     bounds, correlation = np.clip(bounds[kept], -40, 40), normals[kept] @ normals[kept].T
     if len(kept) <= 1:
         return float(ndtr(bounds).prod()), 0.0

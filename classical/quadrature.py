@@ -105,6 +105,10 @@ def price(
             "use --method sobol"
         )
     model.require_resolvable(eps)
+    # The inner integral is cubic in a term's pieces, so a point of a large payoff counts as many.
+    effort = max(1.0, sum(len(term.intercepts) ** 3 for term in model.payoff.terms) / 250)
+    subject, advice = f"quadrature to eps = {eps:g}", "Use a larger --eps or --method sobol"
+    limits.check("grid_points", effort * 8**model.rank, subject, advice)
     fixed = np.random.default_rng(0)
     integrand = _Integrand.across_kinks(model, fixed)
     dimensions, rounding = model.rank - 1, 2e-14 * model.size * model.discount
@@ -120,10 +124,10 @@ def price(
 
     step, previous, error, queries, points = _FIRST_STEP, math.inf, math.inf, 0, 0
     while error > target:
-        cost = queries + _REFINEMENT * points
+        cost = effort * (queries + _REFINEMENT * points)
         if cost > limits.grid_points and error <= eps:
             break
-        limits.check("grid_points", cost, f"quadrature to eps = {eps:g}", "Use a larger --eps or --method sobol")
+        limits.check("grid_points", cost, subject, advice)
         shifts = list(fixed.random((_SHIFTS, dimensions)))
         with serial_blas():
             mapping = ordered_map if points > 1 << 13 else map

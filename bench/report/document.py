@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 from bench.records import Measurement
 from bench.report.answer import answer, version_warning
-from bench.report.hardware import hardware_answer, hardware_plots, hardware_table, points_of
+from bench.report.growth import growth_plots
+from bench.report.hardware import hardware_answer, hardware_table, points_of
+from bench.report.hardware_plots import hardware_plots
 from bench.report.plots import option_plots
 from bench.report.series import organise
 from bench.report.style import Plot
@@ -72,6 +74,8 @@ def document_of(results: Results, *, plots: bool = True) -> Document:
     if plots:
         for number, option in enumerate(options[:_MOST_PLOTTED], 1):
             galleries.append((option.name, list(option_plots(option, f"{number:02}-{slug(option.name)}"))))
+        if growth := list(growth_plots(options)):
+            galleries.append(("Growth with the number of assets", growth))
         if points:
             galleries.append(("What a quantum computer would need", list(hardware_plots(points))))
     return Document(tables, answers, galleries, warnings, list(_facts(results)))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness. Markers differ too.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#777777")
+MOST_FAMILIES = 4  # of options, in the plots against the number of assets
 _MARKERS = "os^Dv<>PXh"
 _RANK = {name: rank for rank, name in enumerate(sorted(METHODS, key=lambda name: not METHODS[name].by_default))}
 
@@ -53,6 +54,11 @@ def new_figure(title: str, panels: int, rows: int = 1) -> tuple["Figure", list["
         each.grid(alpha=0.25)
         each.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def asset_ticks(axes: "Axes", counts: list[int]) -> None:
+    axes.set_xticks(counts, map(str, counts))
+    axes.set_xticks([], minor=True)
 
 
 def legend(figure: "Figure") -> None:

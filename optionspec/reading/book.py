@@ -57,7 +57,7 @@ def read_book(path: Path, limits: Limits, encoding: str | None = None) -> list[O
     if not sheets:
         raise InputError(f"{path} has no header row; it needs columns such as kind, spot, volatility, rate, maturity")
     options: list[Option] = []
-    for sheet in sheets:
+    for sheet in map(_without_notes, sheets):
         columns = _columns(sheet)
         decimal_comma = any(
             _DECIMAL_COMMA.fullmatch(cell)
@@ -81,6 +81,18 @@ def read_book(path: Path, limits: Limits, encoding: str | None = None) -> list[O
     return options
 
 
+def _without_notes(sheet: Sheet) -> Sheet:
+    """Blank the columns whose heading starts with #, which are the user's own."""
+    notes = {index for index, title in enumerate(sheet.header[1]) if str(title).startswith("#")}
+    if not notes:
+        return sheet
+    header, *rows = (
+        (number, [None if index in notes else cell for index, cell in enumerate(cells)])
+        for number, cells in (sheet.header, *sheet.rows)
+    )
+    return Sheet(sheet.label, header, [row for row in rows if any(cell is not None for cell in row[1])])
+
+
 def _columns(sheet: Sheet) -> dict[int, _Column]:
     number, titles = sheet.header
     columns: dict[int, _Column] = {}
@@ -92,7 +104,8 @@ def _columns(sheet: Sheet) -> dict[int, _Column]:
         column = _column(title)
         if column is None:
             valid = [*_KEYS, *(f"{key}_1" for key in _LISTS), *(f"{key}_1_2" for key in _MATRICES)]
-            raise InputError(f"{where}: {unknown('column', canonical(title), valid)}")
+            problem = unknown("column", canonical(title), valid)
+            raise InputError(f"{where}: {problem}. Start a heading with # to have its column ignored.")
         if 0 in column.position:
             raise InputError(f"{where}: columns count assets from 1, as in spot_1")
         if (column.key, column.position) in seen:

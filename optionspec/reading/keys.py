@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from optionspec.errors import InputError
@@ -9,7 +10,7 @@ from optionspec.errors import InputError
 
 def canonical(text: object, joiner: str = "_") -> str:
     """Lower-case words joined by `joiner`: " Basket  Call" becomes "basket_call"."""
-    words = re.split(r"[\s_\-\u2010-\u2015\u200b\ufeff]+", str(text).casefold())
+    words = re.split(r"[\s_\-\u2010-\u2015\u200b\ufeff]+", unicodedata.normalize("NFKC", str(text)).casefold())
     return joiner.join(word for word in words if word)
 
 

@@ -74,7 +74,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def read_document(path: Path, limits: Limits, encoding: str | None = None) -> Any:
     """The data of a TOML or JSON file."""
-    text = read_text(path, limits, encoding)
+    text = read_text(path, limits, encoding).replace("\u00a0", " ")  # as in text copied from a web page
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)

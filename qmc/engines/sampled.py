@@ -11,13 +11,14 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from optionspec import Array, CannotRun, Model, NotApplicable
+from optionspec import Array, CannotRun, Limits, Model, NotApplicable
 from qmc.circuits.oracle import Oracle
 from qmc.engines.kernel import LANES, readings_at
 from qmc.engines.preparation import Compiled, compile_oracle
 from qmc.engines.program import Readout
 from qmc.plans.arithmetic_loader import PricedGrid
 from qmc.plans.cells import CellGrid
+from qmc.plans.points import PointGrid
 
 _STANDARD_ERRORS = 4
 _FIRST_DRAWS = 4 * LANES
@@ -77,16 +78,32 @@ def _on_gaussians(grid: PricedGrid, tables: list[Array], draws: Array) -> tuple[
     return indices, inside * loaded, inside * true
 
 
+def _on_points(
+    grid: PointGrid, tables: list[Array] | None, count: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """As `_on_cells`, for a fixed grid, whose own value is the truth."""
+    (true_table,) = grid.tables(Limits(grid_points=math.inf))
+    points = rng.choice(len(true_table), count, p=true_table)
+    indices = grid.indices_of(points)
+    loaded = tables[0][points] / true_table[points] if tables else np.ones(count)
+    return indices, loaded, grid.model.payoff(grid.prices_at(indices)) - grid.model.centre
+
+
 def _differences(oracle: Oracle, compiled: Compiled, count: int, rng: np.random.Generator) -> Array:
     plan, program = oracle.plan, compiled.program
     model, grid = plan.model, plan.grid
-    draws, weights = _draw(model, count, rng)
-    if isinstance(grid, CellGrid):
+    tables = compiled.tables
+    if isinstance(grid, PointGrid):
+        weights = np.ones(count)
+        indices, loaded, true = _on_points(grid, tables, count, rng)
+    elif isinstance(grid, CellGrid):
+        draws, weights = _draw(model, count, rng)
         indices, loaded, true = _on_cells(grid, draws)
-    elif isinstance(grid, PricedGrid) and compiled.tables is not None:
-        indices, loaded, true = _on_gaussians(grid, compiled.tables, draws)
+    elif isinstance(grid, PricedGrid) and tables is not None:
+        draws, weights = _draw(model, count, rng)
+        indices, loaded, true = _on_gaussians(grid, tables, draws)
     else:
-        raise NotApplicable("the sampled engine needs a grid that converges to the market; use --engine exact")
+        raise NotApplicable("the sampled engine cannot draw from this kind of grid; use --engine exact")
     at_zero = Fraction(0) if program.readout is Readout.PROBABILITY else Fraction(1, 2)
     readings = readings_at(program, oracle.wiring.grid, _bits(indices, grid.index_bits))
     values = plan.price(at_zero) - model.discount * model.centre + float(plan.scale * (1 - at_zero)) * readings
@@ -98,6 +115,9 @@ def sampled_amplitude(
 ) -> tuple[Fraction, float]:
     """A's amplitude, and its uncertainty in price: four standard errors, the tail and the reference's own."""
     plan, compiled = oracle.plan, compile_oracle(oracle)
+    eps = plan.eps
+    if isinstance(plan.grid, PointGrid):  # its ε is on the amplitude, and its interval is for the grid's value
+        eps, reference, reference_error = plan.budget["estimation"], float(plan.details["grid_value"]), 0.0
     fixed = plan.tail + reference_error
     most = min(_MOST_DRAWS, _MOST_GATE_DRAWS // (len(compiled.program.gates) + 1))
     batch = max(_FIRST_DRAWS // 2, min(16 * LANES, 64 * LANES // max(1, plan.model.assets) // LANES * LANES))
@@ -111,7 +131,7 @@ def sampled_amplitude(
                 squares + (differences**2).sum(),
             )
         noise = _STANDARD_ERRORS * math.sqrt(max(squares - total**2 / count, 0.0)) / count
-        room = plan.eps / 10 - fixed
+        room = eps / 10 - fixed
         if noise <= room / 2 or count >= most or room <= 0:
             break
         goal *= 2

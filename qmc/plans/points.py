@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optionspec import DEFAULT_LIMITS, Array, Limits, Model, NotApplicable, Option
 from optionspec.extrema import box_range
@@ -37,14 +38,20 @@ class PointGrid:
     def table_bits(self) -> tuple[int, ...]:
         return (sum(self.index_bits),)
 
+    def indices_of(self, points: NDArray[np.int64]) -> Array:
+        """A row of indices per asset, for these places in the table."""
+        return (points >> self.qubits * np.arange(self.model.assets)[:, None] & (2**self.qubits - 1)).astype(float)
+
     def indices(self) -> Iterator[Array]:
-        """All the points in table order, in slabs with a row of indices per asset."""
-        points, shifts = 2 ** self.table_bits[0], self.qubits * np.arange(self.model.assets)[:, None]
-        for start in range(0, points, _SLAB):
-            yield (np.arange(start, min(start + _SLAB, points)) >> shifts & (2**self.qubits - 1)).astype(float)
+        """All the points in table order, in slabs."""
+        points = 2 ** self.table_bits[0]
+        return (self.indices_of(np.arange(start, min(start + _SLAB, points))) for start in range(0, points, _SLAB))
+
+    def prices_at(self, indices: Array) -> Array:
+        return self.lows[:, None] + self.steps[:, None] * indices
 
     def prices(self) -> Iterator[Array]:
-        return (self.lows[:, None] + self.steps[:, None] * indices for indices in self.indices())
+        return map(self.prices_at, self.indices())
 
     def tables(self, limits: Limits) -> list[Array]:
         limits.check("grid_points", 2 ** self.table_bits[0], "q-grid", "Use fewer --qubits")
@@ -60,7 +67,7 @@ class PointGrid:
         return [density / density.sum()]
 
     def expectation(self, limits: Limits) -> float:
-        """The grid's own undiscounted value, summed classically. It is shown beside the estimate, never used."""
+        """The grid's own undiscounted value, summed classically. No parameter is chosen from it."""
         payoffs = np.concatenate([self.model.payoff(prices) for prices in self.prices()])
         return float((self.tables(limits)[0] * payoffs).sum())
 

@@ -112,6 +112,14 @@ def test_a_name_stays_text_everywhere(cli, tmp_path):
         )
 
 
+def test_growth_with_assets_is_plotted_and_a_study_of_skips_has_a_report(tmp_path):
+    options = [spec({"kind": "call-on-max", "strike": 100}, assets=assets) for assets in (1, 2)]
+    bench.compare(options, methods=["sobol", "q-linear"], eps=1, seeds=1, out=tmp_path / "a")
+    assert {"growth-1.png", "hardware-1-break-even.png"} <= {path.name for path in (tmp_path / "a/plots").iterdir()}
+    assert bench.compare(options, methods="q-bounded", eps=1, seeds=1, out=tmp_path / "b").empty
+    assert "unbounded" in Page(tmp_path / "b/report.html").text
+
+
 def test_folders_merge_without_doubling(cli):
     for folder, seeds, eps in (("a", 2, 0.02), ("b", 3, 0.02), ("b", 1, 0.01)):
         study = bench.study.Study.of([EXAMPLES / "call.toml"], methods="mc", eps=eps, seeds=seeds)

@@ -201,7 +201,7 @@ def test_a_task_that_kills_its_process_fails_alone():
     assert len(outcomes) == 2
 
 
-def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(serial):
+def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options, worker_dashboard_address=None, silence_logs=50) as cluster:
@@ -212,12 +212,9 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(serial):
                 killed.append(done)
                 os.kill(victim, signal.SIGKILL)
 
-        with bench.api.tempfile.TemporaryDirectory() as folder:
-            study = Study.of([BASKET], **SMALL)
-            bench.api.run_study(
-                study, folder, scheduler=cluster.scheduler_address, progress=kill_once, with_report=False
-            )
-            frame = bench.load(folder)
+        study, address = Study.of([BASKET], **SMALL), cluster.scheduler_address
+        bench.api.run_study(study, tmp_path, scheduler=address, progress=kill_once, with_report=False)
+    frame = bench.load(tmp_path)
     assert killed[0] < len(serial)
     assert answers(frame) == answers(serial)
     assert frame.jobs.max() == 2

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 from classical import closed_form, quadrature, sobol
 from classical.reference import deterministic_reference, sampled_reference
-from optionspec import Model, NotApplicable
+from optionspec import CannotRun, Model, NotApplicable
 from tests.support import PAPER_BASKET, black_scholes, call, example, option, random_correlation, random_options
 
 
@@ -105,6 +105,16 @@ def test_johnsons_formula_on_five_assets():
     exact, sampled = closed_form.price(model, 0.02), sampled_reference(model, 0.005)
     assert abs(exact.price - sampled.price) <= exact.half_width + sampled.error
     assert deterministic_reference(model) is None
+
+
+def test_a_payoff_of_very_many_pieces_is_priced_or_refused_at_once():
+    points = np.linspace(20, 300, 1000)
+    tangents = [{"a": [2 * x], "b": -x * x} for x in points]  # their maximum is x² less under 0.02
+    model = option({"kind": "cpwa", "terms": [{"pieces": tangents}]}).model
+    assert closed_form.price(model, 0.01).price == pytest.approx(1e4 * math.exp(0.05 + 0.04), abs=0.02)
+    wide = option({"kind": "cpwa", "terms": [{"pieces": [p | {"a": p["a"] * 2} for p in tangents]}]}).model
+    with pytest.raises(CannotRun, match="--limit grid-points"):
+        quadrature.price(wide, 0.01)
 
 
 @pytest.mark.parametrize("name", ["basket", "spread", "best-of-call"])

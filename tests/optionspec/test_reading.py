@@ -130,6 +130,11 @@ def test_a_workbook(tmp_path):
         read_options(tmp_path / "b.xlsx")
 
 
+def test_a_column_of_the_users_own_is_ignored(tmp_path):
+    content = "".join(f"{'seen' if row else '# Desk'},{line}\n" for row, line in enumerate(BOOK.splitlines()))
+    assert read(tmp_path, "b.csv", content) == read_options(EXAMPLES / "book.csv")
+
+
 def test_pairwise_correlations(tmp_path):
     header = (
         "kind,strike,spot_1,spot_2,spot_3,volatility,rate,maturity,correlation_1_2,correlation_3_1,correlation_2_3\n"

@@ -106,6 +106,14 @@ def test_sampled_finds_the_bias_that_exact_finds(planner, made, eps):
     assert abs(plan.price(amplitude) - plan.price(exact_amplitude(oracle))) <= error < eps / 10
 
 
+def test_sampled_finds_the_rotations_bias_on_a_fixed_grid():
+    plan = plan_grid(example("call-on-min"), 1e-3)
+    oracle = build(plan)
+    amplitude, error = sampled_amplitude(oracle, math.nan, math.nan, rng())
+    assert abs(plan.price(amplitude) - plan.price(exact_amplitude(oracle))) <= error
+    assert abs(plan.price(amplitude) - plan.details["grid_value"]) > 3 * error
+
+
 def test_sampled_refuses_a_coarse_reference():
     with pytest.raises(CannotRun, match="not under eps/10"):
         sampled_amplitude(build(plan_linear(example("basket"), 1e-2)), PAPER_BASKET, 1e-3, rng())
