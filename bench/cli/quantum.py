@@ -129,6 +129,15 @@ def estimators(
     display.show_table(Table(title, [*columns, *(f"a = {a}" for a in AWKWARD)], cells, note))
 
 
+def lemmas() -> None:
+    """Set the paper's qubit and gate bound for each circuit lemma beside the counts of the built blocks."""
+    from qmc.circuits.lemmas import lemma_rows
+
+    found = list(lemma_rows())
+    rows = [[row.block, *(f"{q} / {g:,}" for q, g in (row.bound, *row.built.values()))] for row in found]
+    display.show_table(Table("Qubits / elementary gates", ["block", "paper's bound", *found[0].built], rows))
+
+
 def paper(
     engine: Annotated[str, Option(help="exact or aer.")] = "exact",
     out: flags.Out = None,

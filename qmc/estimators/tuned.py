@@ -23,7 +23,7 @@ _EAGERNESS = 0.85
 _LAST_ROUND = 0.26
 _HOME_STRETCH = 1.3
 # Looking after every shot misses more often than one look would, most of all at a = ¼.
-_SHARE_OF_ALPHA = 0.78
+_SHARE_OF_ALPHA = 0.74
 
 
 def _exact_interval(ones: Array, shots: Array, level: float) -> tuple[Array, Array]:

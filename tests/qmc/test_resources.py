@@ -119,7 +119,8 @@ def test_a_grover_power_survives_the_round_trip(cli, suffix):
     assert chances[1] == pytest.approx(np.sin(5 * np.arcsin(np.sqrt(chances[0]))) ** 2, abs=1e-10)
 
 
-def test_the_docs_table_of_lemmas_is_current():
+def test_the_docs_table_of_lemmas_is_current(cli):
+    assert "maximum of two" in cli("lemmas").out
     page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
     for row in lemma_rows():
         cells = " | ".join(f"{qubits} / {gates:,}" for qubits, gates in (row.bound, *row.built.values()))
