@@ -4,10 +4,12 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from bench.cli import display, pricing, quantum
+from bench.provenance import product_version, versions
 from bench.task import Settings
 from optionspec import QmcbenchError
 from optionspec.schema import FieldError
@@ -35,6 +37,19 @@ app.command()(quantum.lemmas)
 app.command()(quantum.circuit)
 app.command()(quantum.resources)
 app.command()(quantum.estimators)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        display.say(product_version(versions()))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
 
 
 def _message(error: QmcbenchError) -> str:
