@@ -146,7 +146,7 @@ def _kernel() -> Table:
         qblaze.qiskit.run_circuit(simulator, circuit)
         return float(simulator.qubit_probs(oracle.wiring.objective)[1])
 
-    (ours, amplitude), (theirs, probability) = _race(lambda _: float(exact_amplitude(oracle)), sparse, rounds=3)
+    (ours, amplitude), (theirs, probability) = _race(lambda _: float(exact_amplitude(oracle)), sparse, rounds=1)
     columns = ["qubits", "gates", "our_seconds", "their_seconds", "ratio", "difference_in_amplitude"]
     row: list[Value] = [oracle.qubits, oracle.gates, ours, theirs, theirs / ours, abs(amplitude - probability)]
     return Table("exact against qblaze at 2^20 grid points", columns, [row], "Both times include reading the circuit.")

@@ -130,7 +130,8 @@ class Netlist:
     def to_circuit(self, start: int = 0, end: int | None = None) -> QuantumCircuit:
         circuit = QuantumCircuit(self.qubits)
         wires = circuit.qubits
-        for index, (kind, first, second, target) in enumerate(self.rows[start:end].tolist(), start):
+        columns = self.rows[start:end].T.tolist()  # a list per gate would keep the garbage collector busy
+        for index, (kind, first, second, target) in enumerate(zip(*columns, strict=True), start):
             if first == NO_QUBIT:
                 qubits: tuple[object, ...] = (wires[target],)
             elif second == NO_QUBIT:

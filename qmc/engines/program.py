@@ -73,7 +73,7 @@ class _Compiler:
         self, qubits: int, objective: int, selector: Mapping[frozenset[int], float], watched: set[int]
     ) -> None:
         self.ones, self.rows, self.objective, self.watched = qubits, qubits + 1, objective, watched
-        self.gates: list[tuple[int, int, int]] = []
+        self.gates: list[int] = []  # first, second, target, first, …
         self.taps: list[tuple[int, float]] = []
         self.angles: list[float] = []
         self.readout, self.flipped = Readout.PROBABILITY, False
@@ -85,15 +85,14 @@ class _Compiler:
 
     def _tap(self, first: int, second: int, weight: float) -> None:
         self.taps.append((self._row(), weight))
-        self.gates.append((first, second, self.rows - 1))
+        self.gates += first, second, self.rows - 1
 
     def permutation(self, name: str, qubits: list[int]) -> bool:
         if name in _FLIPS:
-            *controls, target = qubits
-            self.gates.append((*[*controls, self.ones, self.ones][:2], target))  # type: ignore[arg-type]
+            self.gates += [self.ones] * (3 - len(qubits)) + qubits
         elif name == "swap":
             first, second = qubits
-            self.gates += [(first, self.ones, second), (second, self.ones, first), (first, self.ones, second)]
+            self.gates += [first, self.ones, second, second, self.ones, first, first, self.ones, second]
         return name in _FLIPS or name == "swap"
 
     def on_objective(self, name: str, qubits: list[int], angle: float) -> bool:
@@ -143,7 +142,7 @@ def compile_program(
     taps = compiler.taps
     if compiler.readout is Readout.PROBABILITY:
         taps = list(compiler.branches.values())
-        compiler.gates += [(objective, compiler.ones, row) for row, _ in taps]
+        compiler.gates += [wire for row, _ in taps for wire in (objective, compiler.ones, row)]
     return Program(
         np.array(compiler.gates, dtype=np.int32).reshape(-1, 3),
         circuit.num_qubits,

@@ -3,10 +3,10 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
+from scipy.stats import chisquare
 from scipy.stats.qmc import Sobol
 
-from classical import control, montecarlo, sobol, sobol_points
-from classical.normals import standard_normals
+from classical import control, montecarlo, normals, sobol, sobol_points
 from optionspec import CannotRun, Payoff
 from tests.support import PAPER_BASKET, black_scholes, call, example
 
@@ -72,10 +72,21 @@ def test_variance_reduction_pays_on_every_seed(name):
     assert points.bit_count() == 1
 
 
-def test_compiled_normals_are_numpys():
-    assert (
-        standard_normals(np.random.default_rng(1), 3, 999) == np.random.default_rng(1).standard_normal((3, 999))
-    ).all()
+def test_the_generator_is_numpys_sfc64():
+    theirs = np.random.SFC64(1)
+    state = tuple(theirs.state["state"]["state"])
+    for expected in theirs.random_raw(50):
+        word, state = normals._step(tuple(map(np.uint64, state)))
+        assert word == expected
+
+
+def test_the_draws_are_normal_out_to_the_tails_and_uncorrelated():
+    draws = normals.standard_normals(np.random.default_rng(1), 2, 10**7)
+    edges = np.array([-np.inf, *np.arange(-4.6, 4.61, 0.02), np.inf])
+    assert chisquare(np.histogram(draws, edges)[0], draws.size * np.diff(ndtr(edges))).pvalue > 1e-3
+    assert abs(draws.var() - 1) < 4 * np.sqrt(2 / draws.size)
+    for power in (1, 2):
+        assert abs(np.corrcoef(draws[0, 1:] ** power, draws[0, :-1] ** power)[0, 1]) < 4 / np.sqrt(10**7)
 
 
 def test_unscrambled_points_are_scipys():

@@ -50,6 +50,14 @@ def test_a_coefficient_of_plus_a_power_of_two_gets_another_bit():
     assert plan.price(exact_amplitude(build(plan))) == pytest.approx(truth, abs=plan.bias_bound / 5)
 
 
+@pytest.mark.parametrize(("volatility", "maturity"), [(0.4, 0.1), (1, 0.5), (2.5, 0.16)])
+def test_the_loaded_window_leaves_out_little(volatility, maturity):
+    plan = plan_theorem(call(1, spot=1, volatility=volatility, maturity=maturity), 0.9)
+    top = (plan.grid.starts[0] + plan.grid.counts[0]) / 2**plan.widths.fraction_bits
+    assert top <= 2 ** (plan.widths.integer_bits - 1)
+    assert black_scholes(top, 1, volatility, maturity=maturity) <= plan.tail <= 0.9 / 100
+
+
 def test_q_bounded_finds_the_supremum_or_refuses():
     assert plan_bounded(example("bull-spread"), 0.01).details["sup_h"] == pytest.approx(0.6)
     with pytest.raises(NotApplicable, match="unbounded"):
