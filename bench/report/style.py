@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9", "#777777")
 MOST_FAMILIES = 4  # of options, in the plots against the number of assets
 _MARKERS = "os^Dv<>PXh"
-_RANK = {name: rank for rank, name in enumerate(sorted(METHODS, key=lambda name: not METHODS[name].by_default))}
+_RANK = {
+    name: rank
+    for rank, name in enumerate(
+        sorted(METHODS, key=lambda name: (not METHODS[name].by_default, not METHODS[name].slope))
+    )
+}
 
 
 @dataclass(frozen=True)

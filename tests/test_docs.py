@@ -1,0 +1,68 @@
+"""The docs' examples run, and what they name exists. Blocks marked `sh` are too long to run here."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from dataclasses import fields
+
+import pytest
+
+import bench
+from bench.study import READY, Study
+from optionspec.payoffs import KINDS
+from qmc.estimators import ESTIMATORS
+from tests.support import EXAMPLES, ROOT
+
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+BLOCKS = [
+    pytest.param(kind, body, id=f"{name}-{index}")
+    for name, text in sorted(PAGES.items())
+    for index, (kind, body) in enumerate(re.findall(r"```(console|python|toml)\n(.*?)```", text, re.S))
+]
+
+
+@pytest.mark.parametrize(("kind", "body"), BLOCKS)
+def test_example(cli, tmp_path, kind, body):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    if kind == "console":
+        for line in body.splitlines():
+            result = cli(*shlex.split(line.removeprefix("$ qmcbench")))
+            assert result.code == 0, result.err
+    elif kind == "python":
+        kinds = dict(KINDS)
+        try:
+            exec(body, {"__name__": "example"})
+        finally:
+            for added in set(KINDS) - set(kinds):
+                del KINDS[added]
+    elif "market" in tomllib.loads(body):
+        assert bench.price(tomllib.loads(body), "quadrature").price > 0
+    else:
+        (tmp_path / "study.toml").write_text(body, encoding="utf-8")
+        assert list(Study.of(study="study.toml").groups())
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("methods.md", bench.METHODS),
+        ("specs.md", KINDS),
+        ("estimators.md", ESTIMATORS),
+        ("studies.md", READY),
+        ("records.md", bench.Record.model_fields),
+        ("guide.md", [limit.name.replace("_", "-") for limit in fields(bench.Limits)]),
+    ],
+)
+def test_every_registered_name_is_documented(page, names):
+    assert [name for name in names if f"`{name}`" not in PAGES[page]] == []
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_and_named_tests_exist(page):
+    folder = ROOT if page == "README.md" else ROOT / "docs"
+    for target in re.findall(r"\]\(([^)#]+)", PAGES[page]):
+        assert (folder / target).exists(), target
+    sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("*.py"))
+    for name in re.findall(r"`(test_\w+)`", PAGES[page]):
+        assert f"def {name}(" in sources
