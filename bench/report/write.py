@@ -1,6 +1,7 @@
 """Writing a report's files, without ever replacing a file that a report did not write."""
 
 import base64
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from bench.runs.store import RECORDS, disk_errors, refuse_existing
 
 _MANIFEST = ".report-files"
 _FIXED = ("slopes.csv", "table.csv", "table.md", "table.tex", "report.html")
+_PLOT = re.compile(r"(\d\d-[a-z0-9-]+-(queries|error|effort|misses)|growth-\d|hardware-\d-(size|break-even))\.png")
 
 
 def _ours(folder: Path) -> set[str]:
@@ -25,7 +27,7 @@ def _ours(folder: Path) -> set[str]:
             *_FIXED,
             "hardware.csv",
             "unfinished.csv",
-            *(f"plots/{plot.name}" for plot in folder.glob("plots/*.png")),
+            *(f"plots/{plot.name}" for plot in folder.glob("plots/*.png") if _PLOT.fullmatch(plot.name)),
         }
     return set()
 

@@ -120,6 +120,14 @@ def test_growth_with_assets_is_plotted_and_a_study_of_skips_has_a_report(tmp_pat
     assert "unbounded" in Page(tmp_path / "b/report.html").text
 
 
+def test_a_folder_without_its_manifest_keeps_the_users_pictures(cli):
+    bench.compare(EXAMPLES / "call.toml", methods=["sobol", "q-linear"], eps=0.02, seeds=1, out="run")
+    Path("run/.report-files").unlink()
+    Path("run/plots/mine.png").write_text("mine")
+    assert cli("report", "run").code == 0
+    assert Path("run/plots/mine.png").read_text() == "mine"
+
+
 def test_folders_merge_without_doubling(cli):
     for folder, seeds, eps in (("a", 2, 0.02), ("b", 3, 0.02), ("b", 1, 0.01)):
         study = bench.study.Study.of([EXAMPLES / "call.toml"], methods="mc", eps=eps, seeds=seeds)
