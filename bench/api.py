@@ -17,6 +17,9 @@ from bench.runs.store import locked
 from bench.study import OptionSource, Study, gather_options
 from bench.task import Settings, Task, digest
 from optionspec import DEFAULT_LIMITS, InputError, Limits, Option
+from optionspec._progress import doing
+from optionspec.reading._arrays import is_pandas
+from optionspec.reading._overrides import Given
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,13 +45,18 @@ _log = logging.getLogger("qmcbench")
 
 
 def tasks_for(
-    specs: Iterable[OptionSource], limits: Limits = DEFAULT_LIMITS, encoding: str | None = None, **settings: Any
+    specs: Iterable[OptionSource],
+    limits: Limits = DEFAULT_LIMITS,
+    encoding: str | None = None,
+    *,
+    overrides: Given = None,
+    **settings: Any,
 ) -> list[Task]:
     """One task for each option in `specs`."""
     asked = Settings(**settings)
     for key in asked.ignored:
         _log.warning("%s does not apply to %s, and is ignored.", key, asked.method)
-    return [Task(option, asked.canonical()) for option in gather_options(specs, limits, encoding)]
+    return [Task(option, asked.canonical()) for option in gather_options(specs, limits, encoding, overrides=overrides)]
 
 
 def only_task(tasks: Sequence[Task]) -> Task:
@@ -78,18 +86,20 @@ def price(
     queries: int | None = None,
     synthesis: str | None = None,
     sampler: Any = None,
+    overrides: Given = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Record:
     """Price one option to within `eps`, with a chance `alpha` of missing.
 
-    `spec` is a spec file, its data as a dict, or an `Option`. The keywords are the flags of `qmcbench price`, and
-    `sampler` is a Qiskit SamplerV2 for the `aer` engine to use in place of Aer.
+    `spec` is a spec file, its data as a dict, or an `Option`. The keywords are the flags of `qmcbench price`, with
+    `overrides` for `--set`. `sampler` is a Qiskit SamplerV2 for the `aer` engine to use in place of Aer.
 
     Raises `InputError` for bad input, and `CannotRun` for a valid request that cannot run here.
     """
     settings = {"engine": engine, "estimator": estimator, "device": device, "circuit": circuit, "noise": noise}
     more = {"qubits": qubits, "payoff_bits": payoff_bits, "queries": queries, "synthesis": synthesis}
-    tasks = tasks_for([spec], limits, None, method=method, eps=eps, alpha=alpha, seed=seed, **settings, **more)
+    goal = {"method": method, "eps": eps, "alpha": alpha, "seed": seed}
+    tasks = tasks_for([spec], limits, None, overrides=overrides, **goal, **settings, **more)
     return run(only_task(tasks), limits, sampler)
 
 
@@ -130,6 +140,7 @@ def run_study(
         if counted := study.counted():
             results = count_missing(counted, folder, limits, results)
         if with_report:
+            doing("writing the report")
             write_report(document_of(Results.read([folder])), folder)
     return Comparison(results, folder)
 
@@ -148,18 +159,21 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    overrides: Given = None,
     **settings: Any,
 ) -> "pd.DataFrame":
     """Run every method on every option at every ε and seed, and return a row per record.
 
-    `specs` are spec files, books, dicts or `Option`s; `study` is a study file or the name of a ready one, and the
-    other arguments replace what it says. With neither, the default comparison runs. `settings` are a study's
-    further keys: `queries`, `synthesis`, `noise`, `device`, `circuit`, `qubits` and `payoff_bits`.
+    `specs` are spec files, books, DataFrames, dicts or `Option`s; `study` is a study file or the name of a ready one,
+    and the other arguments replace what it says. With neither, the default comparison runs. `overrides` supply or
+    replace keys of every option, as `--set` does. `settings` are a study's further keys: `queries`, `synthesis`,
+    `noise`, `device`, `circuit`, `qubits`, `payoff_bits` and `resources`.
 
     With `out`, records and the report are kept there and a second call resumes. Tasks that gave no record are
     listed in the frame's `attrs["unfinished"]`.
     """
-    sources = [specs] if isinstance(specs, Option | Mapping | str | PathLike) else specs
+    single = isinstance(specs, Option | Mapping | str | PathLike) or is_pandas(specs, "DataFrame")
+    sources: Any = [specs] if single else specs
     axes = {
         "methods": methods,
         "eps": eps,
@@ -168,7 +182,7 @@ def compare(
         "engines": engines,
         "estimators": estimators,
     }
-    chosen = Study.of(sources, study, limits, None, **axes, **settings)
+    chosen = Study.of(sources, study, limits, None, overrides=overrides, **axes, **settings)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         results = run_study(

@@ -1,5 +1,6 @@
 """What a quantum computer would need to win: its resources, set against classical time on this machine."""
 
+import logging
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -14,9 +15,11 @@ from bench.provenance import machine, versions
 from bench.records import ResourceRecord, Rival
 from bench.references import reference_for
 from bench.registry import METHODS, SYNTHESES
+from bench.runs._plausible import too_wide
 from bench.study import default_eps
 from bench.task import Settings, Task
 from optionspec import DEFAULT_LIMITS, CannotRun, Limits, Option
+from optionspec._progress import doing
 from qmc.engines.ideal import IdealShots
 from qmc.estimators import ESTIMATORS
 from qmc.estimators.base import Cost
@@ -59,6 +62,7 @@ def _run(option: Option, method: str, eps: float, alpha: float, patience: float)
     queries: list[int] = []
     while len(times) < 3 and sum(times) < patience:
         task = Task(option, Settings(method=method, eps=eps, alpha=alpha, seed=len(times)))
+        doing(f"timing {method} at ε = {eps:.3g}")
         start = time.perf_counter()
         queries.append(prepare(task, None, Limits(grid_points=2**20))(task.rng()).queries or 0)
         times.append(time.perf_counter() - start)
@@ -99,8 +103,10 @@ def _classical(option: Option, eps: float, alpha: float, patience: float) -> dic
 
 def _estimator_cost(task: Task, plan: Plan) -> Cost:
     """The median of real estimator runs, at the amplitude that a rough classical price implies."""
-    rough = reference_for(task.option, max(task.settings.eps, default_eps(task.option)[0])).price
-    amplitude = plan.amplitude(rough)
+    rough = reference_for(task.option, max(task.settings.eps, default_eps(task.option)[0]))
+    if warning := too_wide(task, rough):
+        logging.getLogger("qmcbench").warning("%s: %s", task.option.name, warning)
+    amplitude = plan.amplitude(rough.price)
     estimator, settings = ESTIMATORS[str(task.settings.estimator)], task.settings
     streams = (replace(task, settings=settings.model_copy(update={"seed": seed})).rng() for seed in range(_SEEDS))
     alpha = plan.estimator_alpha(settings.alpha)

@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bench.task import Task
 from classical.reference import Reference
 from classical.sampling import _check_cost
 from optionspec import DEFAULT_LIMITS, Estimate, InputError, Limits, NotApplicable, Option
+from optionspec._progress import doing
 from qmc.plans.plan import Plan
 
 if TYPE_CHECKING:
@@ -21,12 +22,20 @@ if TYPE_CHECKING:
 Run = Callable[[np.random.Generator], Estimate]
 
 
+def _check_gates(task: Task, limit: str, limits: Limits) -> None:
+    if bound := task._variant.least_gates:
+        gates = pkgutil.resolve_name(bound)(task.option, task.settings.eps)
+        limits.check(limit, gates, "this circuit, at the least,", "Use fewer assets or dates")
+
+
 def plan_for(task: Task, limits: Limits = DEFAULT_LIMITS) -> Plan:
     settings = task.settings
     if not task.method.quantum:
         quantum = ", ".join(name for name, each in METHODS.items() if each.quantum)
         raise InputError(f"--method: {settings.method} is classical and has no circuit; use one of {quantum}")
     method = task._variant
+    _check_gates(task, "counted_gates", limits)
+    doing("planning the circuit")
     keywords = {key: getattr(settings, key) for key in method.settings if getattr(settings, key) is not None}
     plan: Plan = pkgutil.resolve_name(method.target)(task.option, settings.eps, limits, **keywords)
     return plan
@@ -43,6 +52,7 @@ def _engine_request(task: Task, sampler: Any) -> "EngineRequest":
 
 def _warm_up_for(task: Task, sampler: Any = None) -> None:
     """Raises `NotApplicable` at once if the method has no form for the option."""
+    doing(f"loading {task.settings.method}")
     if not task._variant.quantum and not task.option.contract.is_cpwa:
         _warm_up_on_graphs(task._variant.target)
     else:
@@ -58,8 +68,16 @@ def _warm_up_on_graphs(target: str) -> None:
         pkgutil.resolve_name(target)(toy.paths, 0.1, 0.05, np.random.default_rng(0))
 
 
-def prepare(task: Task, reference: Reference | None, limits: Limits = DEFAULT_LIMITS, sampler: Any = None) -> Run:
-    """Do the work that all seeds share, and return what does the rest."""
+def prepare(
+    task: Task,
+    reference: Reference | Callable[[], Reference] | None,
+    limits: Limits = DEFAULT_LIMITS,
+    sampler: Any = None,
+) -> Run:
+    """Do the work that all seeds share, and return what does the rest.
+
+    Only the `sampled` engine may need the reference. Given as a function, it is not computed before it is needed.
+    """
     method, settings, model = task._variant, task.settings, task.option._form
     if method.on_budget and settings.queries:
         _check_cost(model, settings.queries, "this budget", "Use fewer --queries", limits)
@@ -74,9 +92,14 @@ def prepare(task: Task, reference: Reference | None, limits: Limits = DEFAULT_LI
     from qmc.pricing import Pricer  # imports Qiskit
 
     request = _engine_request(task, sampler)
-    known = (reference.price, reference.error) if reference else None
+    _check_gates(task, "gates", limits)
+
+    def known() -> tuple[float, float]:
+        found = reference() if callable(reference) else cast(Reference, reference)
+        return found.price, found.error
+
     estimator, synthesis = settings.estimator or str(method.estimator), settings.synthesis or SYNTHESES[0]
-    pricer = Pricer(plan_for(task, limits), estimator, request, known, limits, synthesis)
+    pricer = Pricer(plan_for(task, limits), estimator, request, known if reference else None, limits, synthesis)
     return lambda rng: pricer(settings.alpha, rng)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from classical.reference import Reference
 from optionspec import Option
+from optionspec._progress import doing
 
 _MARGIN = 40  # the sampled engine must fit the reference's error, its tail and its noise into ε/10
 
@@ -23,4 +24,5 @@ def _deterministic(option: Option) -> Reference | None:
 @lru_cache(maxsize=256)
 def reference_for(option: Option, eps: float) -> Reference:
     """The best classical value. It depends on the option and ε alone, so a record can be made again."""
+    doing("finding the reference price")
     return _deterministic(option) or _module(option).sampled_reference(option._form, eps / _MARGIN)

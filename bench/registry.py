@@ -5,6 +5,7 @@ while an older commit is installed.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Method:
     """"module:function" that gives the method's bare arithmetic, by which its work is timed."""
     on_graphs: "Method | None" = None
     """The same method for a contract that has only a graph. A classical one is given its `PathModel`."""
+    least_gates: str | None = None
+    """"module:function" that bounds A's gates from below, from the option and ε, so that a refusal comes at once."""
 
     @property
     def quantum(self) -> bool:
@@ -51,8 +54,10 @@ def _deterministic(module: str, summary: str, graph_module: str, workload: str |
 
 
 def _quantum(name: str, summary: str, slope: float) -> Method:
-    on_graphs = Method(f"qmc.plans._paths:plan_{name}", summary, slope, "phase")
-    return Method(f"qmc.plans.{name}:plan_{name}", summary, slope, "phase", on_graphs=on_graphs)
+    method = partial(Method, summary=summary, slope=slope, estimator="phase")
+    on_graphs = method(f"qmc.plans._paths:plan_{name}", least_gates="qmc.plans._paths:least_gates")
+    least_gates = "qmc.plans.arithmetic_loader:_least_gates"
+    return method(f"qmc.plans.{name}:plan_{name}", on_graphs=on_graphs, least_gates=least_gates)
 
 
 METHODS: dict[str, Method] = {

@@ -25,14 +25,19 @@ from bench.task import (
     read_method,
     read_noise,
 )
-from optionspec import DEFAULT_LIMITS, InputError, Limits, Model, Option, read_options
+from optionspec import DEFAULT_LIMITS, InputError, Limits, Model, Option
+from optionspec._progress import doing
 from optionspec.graph import PathModel
+from optionspec.reading._arrays import is_pandas
+from optionspec.reading._overrides import Given, Overrides
+from optionspec.reading.files import _read
 from optionspec.reading.keys import unknown
 from optionspec.reading.text import read_document
 from optionspec.schema import FieldError, Table, each, is_list
 
 READY = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.toml"))}
 OptionSource = Option | Mapping[str, Any] | str | PathLike[str]
+"""Or a pandas DataFrame, as a book."""
 _PILOT = 4096  # paths, for the payoff's deviation
 _SEEDS_PER_GROUP = 32  # for classical methods, which share no circuit and so split freely between workers
 
@@ -65,21 +70,39 @@ class Axes(Table):
     queries: Annotated[tuple[int, ...], _many(_read_queries)] = ()
 
 
-def gather_options(
-    sources: Iterable[OptionSource], limits: Limits, encoding: str | None = None, folder: Path = Path()
-) -> list[Option]:
-    """Options from `Option`s, spec data, spec files and books."""
-    options: list[Option] = []
+def _gathered(
+    sources: Iterable[OptionSource], limits: Limits, encoding: str | None, folder: Path, overrides: Overrides
+) -> Iterator[Option]:
     for index, source in enumerate(sources):
-        if isinstance(source, Option):
-            options.append(source)
+        if isinstance(source, Option) and not overrides.values:
+            yield source
         elif isinstance(source, str | PathLike):
-            options += read_options(folder / source, limits, encoding)
+            yield from _read(folder / source, limits, encoding, overrides)
+        elif is_pandas(source, "DataFrame"):
+            yield from _read(source, limits, encoding, overrides)
         else:
             try:
-                options.append(Option.from_spec(source, f"option-{index + 1}", limits))
+                spec = overrides.applied(source.to_spec() if isinstance(source, Option) else source)
+                yield Option.from_spec(spec, f"option-{index + 1}", limits)
             except FieldError as error:
+                overrides.blame(error)
                 raise error.under("options", index) from None
+
+
+def gather_options(
+    sources: Iterable[OptionSource],
+    limits: Limits,
+    encoding: str | None = None,
+    folder: Path = Path(),
+    *,
+    overrides: Given = None,
+) -> list[Option]:
+    """Options from `Option`s, spec data, spec files, books and DataFrames."""
+    doing("reading the options")
+    changes = Overrides(overrides)
+    options = list(_gathered(sources, limits, encoding, folder, changes))
+    if options:
+        changes.check_used()
     return options
 
 
@@ -117,17 +140,19 @@ class Study:
         study: str | PathLike[str] | None = None,
         limits: Limits = DEFAULT_LIMITS,
         encoding: str | None = None,
+        *,
+        overrides: Given = None,
         **changes: Any,
     ) -> "Study":
         """A study file or a ready study, with `sources` and `changes` put in place of what it says."""
-        options = gather_options(sources, limits, encoding)
+        options = gather_options(sources, limits, encoding, overrides=overrides)
         axes = Axes()
         if study is not None or not options:
             path = _locate(study or "rates")
             try:
                 axes = Axes.read(read_document(path, limits, encoding))
                 axes = axes if "name" in axes.model_fields_set else axes.model_copy(update={"name": path.stem})
-                options = options or gather_options(axes.options, limits, encoding, path.parent)
+                options = options or gather_options(axes.options, limits, encoding, path.parent, overrides=overrides)
             except FieldError as error:
                 raise InputError(f"{path}: {error}") from None
             if not options:

@@ -10,8 +10,9 @@ where P_j is the measure that has asset j as its numeraire. Anything else has no
 
 import numpy as np
 
-from classical.orthant import orthant_probability
+from classical.orthant import EXACT_DIMENSIONS, _lattice_sums, _Orthant
 from optionspec import DEFAULT_LIMITS, Array, CannotRun, Estimate, Limits, Model, NotApplicable
+from optionspec._progress import doing
 
 _MOST_FACTORS = 12
 
@@ -32,6 +33,22 @@ def _region(piece: Array, rivals: Array, log_mean: Array, factors: Array) -> tup
     leads = np.log(-gaps.max(axis=1) / gaps.min(axis=1)) + (log_mean[up] - log_mean[down])
     lengths = np.linalg.norm(normals, axis=1)
     return leads / lengths, normals / lengths[:, None]
+
+
+def _within(parts: list[tuple[float, _Orthant]], eps: float, room: float, limits: Limits) -> tuple[float, float]:
+    """The weighted sum of probabilities that have no exact formula, to within `room`, and its error."""
+    faces = max(orthant.faces for _, orthant in parts)
+    rounds = _lattice_sums(parts)
+    while True:
+        value, error, points = next(rounds)
+        if error <= room:
+            return value, error
+        # The error falls no faster than 1/N, so this is the least that is still to do.
+        least = faces * points * error / room
+        limits.check(
+            "grid_points", least, f"Johnson's formula to eps = {eps:g}", "Use a larger --eps or --method sobol"
+        )
+        doing(f"Johnson's formula is at ±{error:.2g}")
 
 
 def price(
@@ -55,14 +72,17 @@ def price(
                     )
                 for j in np.flatnonzero(piece):
                     weight = model.discount * term.sign * piece[j] * forward[j]
-                    parts.append((weight, bounds - normals @ factors[j], normals))
+                    parts.append((weight, _Orthant.of(bounds - normals @ factors[j], normals)))
     model.require_resolvable(eps)
-    tolerance = min(1e-4, eps / (2 * sum(abs(weight) for weight, _, _ in parts) or 1))
     value, error = 0.0, 2e-14 * model.size * model.discount
-    for weight, bounds, normals in parts:
-        probability, uncertainty = orthant_probability(bounds, normals, tolerance)
-        value += float(weight * probability)
-        error += float(abs(weight) * uncertainty)
+    for weight, orthant in parts:
+        if orthant.faces <= EXACT_DIMENSIONS:
+            probability, uncertainty = orthant.exactly()
+            value += float(weight * probability)
+            error += float(abs(weight) * uncertainty)
+    if error < eps and (wide := [part for part in parts if part[1].faces > EXACT_DIMENSIONS]):
+        rest, uncertainty = _within(wide, eps, eps - error, limits)
+        value, error = value + rest, error + uncertainty
     if error > eps:
         raise CannotRun(
             f"the formula's normal probabilities are only good to {error:.1e} in price here; use a larger --eps"

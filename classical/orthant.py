@@ -1,6 +1,9 @@
 """P(X ≤ b) for a standard normal vector X with a correlation matrix that may be singular."""
 
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -8,9 +11,12 @@ from scipy.integrate import quad
 from scipy.special import ndtr, owens_t
 
 from optionspec import Array
+from optionspec.threads import ordered_map
 
 EXACT_DIMENSIONS = 4
 _PARALLEL = 1 - 1e-14
+_SHIFTS = 8
+_FIRST_POINTS, _GROWTH, _AMPLE_POINTS = 500, 3, 1_500_000
 
 
 def _bivariate(h: float, k: float, rho: float) -> float:
@@ -47,18 +53,56 @@ def _plackett(bounds: Array, correlation: Array) -> tuple[float, float]:
     return float(ndtr(bounds).prod() + change), float(error)
 
 
-def _lattice(bounds: Array, correlation: Array, tolerance: float) -> tuple[float, float]:
-    """Genz's lattice rule, from SciPy, with the error taken from eight fixed randomisations."""
-    from scipy.stats import multivariate_normal  # slow to import
+@dataclass(frozen=True)
+class _Orthant:
+    """One with no two faces parallel."""
 
-    rng = np.random.default_rng(0)
-    runs = [
-        multivariate_normal.cdf(
-            bounds, cov=correlation, allow_singular=True, abseps=tolerance, releps=0, maxpts=200_000, rng=rng
-        )
-        for _ in range(8)
-    ]
-    return float(np.mean(runs)), 2 * float(np.std(runs, ddof=1))
+    bounds: Array
+    correlation: Array
+
+    @classmethod
+    def of(cls, bounds: Array, normals: Array) -> "_Orthant":
+        kept: list[int] = []
+        faces = np.argsort(bounds)  # of parallel faces, the first is the binding one
+        while len(faces):
+            kept.append(int(faces[0]))
+            faces = faces[1:][normals[faces[1:]] @ normals[faces[0]] < _PARALLEL]
+        return cls(np.clip(bounds[kept], -40, 40), normals[kept] @ normals[kept].T)
+
+    @property
+    def faces(self) -> int:
+        return len(self.bounds)
+
+    def exactly(self) -> tuple[float, float]:
+        """The probability and its error, for up to `EXACT_DIMENSIONS` faces."""
+        if self.faces <= 1:
+            return float(ndtr(self.bounds).prod()), 0.0
+        if self.faces == 2:
+            return _bivariate(self.bounds[0], self.bounds[1], self.correlation[0, 1]), 0.0
+        return _plackett(self.bounds, self.correlation)
+
+    def by_lattice(self, points: int, shift: int) -> float:
+        """Genz's lattice rule, from SciPy, under one of its fixed random shifts."""
+        from scipy.stats import multivariate_normal  # slow to import
+
+        rng, options = np.random.default_rng(shift), {"allow_singular": True, "abseps": 0, "releps": 0}
+        return float(multivariate_normal.cdf(self.bounds, cov=self.correlation, maxpts=points, rng=rng, **options))
+
+
+def _lattice_sums(parts: Sequence[tuple[float, _Orthant]]) -> Iterator[tuple[float, float, int]]:
+    """Ever better values of Σ weight·probability, each with its error and the points of all its lattices.
+
+    All parts share each shift, and the error is that of the whole sum, in which much of theirs cancels.
+    """
+
+    def total(points: int, shift: int) -> float:
+        return math.fsum(weight * orthant.by_lattice(points, shift) for weight, orthant in parts)
+
+    points = _FIRST_POINTS
+    while True:
+        sums = list(ordered_map(partial(total, points), range(_SHIFTS)))
+        yield float(np.mean(sums)), 2 * float(np.std(sums, ddof=1)), points * _SHIFTS * len(parts)
+        points *= _GROWTH
 
 
 def orthant_probability(bounds: Array, normals: Array, tolerance: float) -> tuple[float, float]:
@@ -66,14 +110,8 @@ def orthant_probability(bounds: Array, normals: Array, tolerance: float) -> tupl
 
     Up to four distinct faces it is good to about 1e-12; beyond that it aims at `tolerance`.
     """
-    kept: list[int] = []
-    faces = np.argsort(bounds)  # of parallel faces, the first is the binding one
-    while len(faces):
-        kept.append(int(faces[0]))
-        faces = faces[1:][normals[faces[1:]] @ normals[faces[0]] < _PARALLEL]
-    bounds, correlation = np.clip(bounds[kept], -40, 40), normals[kept] @ normals[kept].T
-    if len(kept) <= 1:
-        return float(ndtr(bounds).prod()), 0.0
-    if len(kept) == 2:
-        return _bivariate(bounds[0], bounds[1], correlation[0, 1]), 0.0
-    return _plackett(bounds, correlation) if len(kept) <= EXACT_DIMENSIONS else _lattice(bounds, correlation, tolerance)
+    orthant = _Orthant.of(bounds, normals)
+    if orthant.faces <= EXACT_DIMENSIONS:
+        return orthant.exactly()
+    rounds = _lattice_sums([(1.0, orthant)])
+    return next((value, error) for value, error, points in rounds if error <= tolerance or points >= _AMPLE_POINTS)

@@ -11,7 +11,9 @@ from threadpoolctl import ThreadpoolController
 
 from classical.stopping import AnyModel, Moments, StoppingRule
 from optionspec import Array, Estimate, Limits
+from optionspec._progress import doing
 from optionspec.graph import PathModel
+from optionspec.limits import magnitude
 from optionspec.threads import ordered_map
 
 Draw = Callable[[np.random.Generator, int], Array]
@@ -44,6 +46,7 @@ def _check_cost(model: AnyModel, paths: float, subject: str, advice: str, limits
     limits.check("paths", paths, subject, advice)
     if isinstance(model, PathModel):
         limits.check("steps", paths * len(model.leaves), subject, advice)
+    doing(f"sampling some {magnitude(paths)} paths")
 
 
 def _extender(draw: Draw, model: AnyModel, rng: np.random.Generator) -> Callable[[Moments, int], Moments]:

@@ -1,20 +1,22 @@
 """The Black–Scholes market of a spec's `[market]` table."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
+from optionspec._calendar import in_years
+from optionspec._correlation import LARGEST_MOVE, ROUNDING_NOISE, Matrix, valid_matrix
 from optionspec.payoff import Array
 from optionspec.reading import values
-from optionspec.schema import FieldError, PerAsset, Table, Whole, each, spread
+from optionspec.schema import FieldError, PerAsset, Table, Whole, _aligned, each, spread
 
 # From these sizes on, a bare number is more likely a percentage than what it says.
 _SUSPECT = {"volatility": 3.0, "rate": 1.0, "dividend": 1.0}
-_TOLERANCE = 1e-12
+_LONGEST = 50  # years, beyond which a maturity is more likely a count of days
 
-Matrix = float | tuple[tuple[float, ...], ...]
 Years = Annotated[float, PlainValidator(values.years)]
 
 
@@ -31,7 +33,7 @@ def _volatility(value: object) -> float:
 
 
 def _correlation(value: object) -> float:
-    if abs(correlation := values.number(value)) > 1 + _TOLERANCE:
+    if abs(correlation := values.number(value)) > 1 + LARGEST_MOVE:
         raise ValueError(f'must lie between -1 and 1, not {correlation:g}; write a percentage as "20%"')
     return correlation
 
@@ -52,6 +54,13 @@ class Market(Table):
     time: Years = 0.0
     assets: Whole | None = None
     """The number of assets, for a spec in which no list shows it."""
+
+    @classmethod
+    def _prepared(cls, table: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return in_years(_aligned({"market": table}))["market"]
+        except FieldError as error:
+            raise FieldError(error.location[1:], error.cause) from None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -86,11 +95,30 @@ class Market(Table):
         return self.rate - np.array(spread(self.dividend, assets, "dividend"))
 
     def annual_covariance(self, assets: int) -> Array:
-        """The covariance C of yearly log returns, checked to be one."""
+        """The covariance C of yearly log returns: the one given, or the nearest valid one if that is near."""
         if self.volatility is None:
-            return _checked(self.covariance or 0.0, assets, "covariance")
+            return self._matrix(assets)[0].copy()
         volatility = np.array(spread(self.volatility, assets, "volatility"))
-        return _checked(self.correlation or 0.0, assets, "correlation") * np.outer(volatility, volatility)
+        return self._matrix(assets)[0] * np.outer(volatility, volatility)
+
+    @property
+    def _matrix_key(self) -> str:
+        return "covariance" if self.volatility is None else "correlation"
+
+    def _matrix(self, assets: int) -> tuple[Array, float]:
+        return valid_matrix(getattr(self, self._matrix_key) or 0.0, assets, self._matrix_key)
+
+    def _warnings(self, assets: int) -> Iterator[str]:
+        if self.horizon > _LONGEST:
+            yield (
+                f"The maturity is {self.horizon:g} years away, since a bare number is years. "
+                f'If days are meant, write "{self.horizon:g}d".'
+            )
+        if (move := self._matrix(assets)[1]) > ROUNDING_NOISE:
+            yield (
+                f"The {self._matrix_key} matrix is not quite a valid one, so the nearest that is was taken. "
+                f"No correlation moved by more than {move:.2g}."
+            )
 
     def to_spec(self) -> dict[str, Any]:
         spec = super().to_spec()
@@ -99,30 +127,3 @@ class Market(Table):
                 spelled = each(partial(values.spell_annual, suspect=suspect))(spec[key])
                 spec[key] = list(spelled) if isinstance(spelled, tuple) else spelled
         return spec
-
-
-def _checked(value: Matrix, assets: int, key: str) -> Array:
-    if isinstance(value, tuple):
-        if len(value) != assets or any(len(row) != assets for row in value):
-            raise FieldError((key,), f"must be a {assets} × {assets} matrix, a row and a column per asset")
-        matrix = np.array(value)
-    elif key == "covariance" and assets > 1:
-        raise FieldError((key,), f"must be a {assets} × {assets} matrix, not one number")
-    else:
-        matrix = np.full((assets, assets), value)
-        if key == "correlation":
-            np.fill_diagonal(matrix, 1.0)
-    slack = _TOLERANCE * np.abs(matrix).max()
-    if key == "correlation" and np.abs(np.diag(matrix) - 1).max() > _TOLERANCE:
-        raise FieldError((key,), "the matrix must have ones on its diagonal")
-    if np.abs(matrix - matrix.T).max() > slack:
-        row, column = divmod(int(np.abs(matrix - matrix.T).argmax()), assets)
-        raise FieldError((key, row, column), f"the matrix is not symmetric: this differs from [{column}][{row}]")
-    smallest = min(np.linalg.eigvalsh(matrix)[0], np.diag(matrix).min())
-    if smallest < -slack * assets or np.diag(matrix).min() < 0:
-        raise FieldError(
-            (key,),
-            f"the {key} matrix is not positive semidefinite: it has the negative eigenvalue {smallest:.6g}. "
-            "No assets can move like that; weaken the correlations",
-        )
-    return (matrix + matrix.T) / 2

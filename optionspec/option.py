@@ -1,7 +1,9 @@
 """An option: a name, a market and a payoff."""
 
 import json
+import logging
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
@@ -9,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
+from optionspec._calendar import in_years
 from optionspec.errors import CannotRun
 from optionspec.graph import PathModel, Paths
 from optionspec.graph._expressions import amount
@@ -16,12 +19,14 @@ from optionspec.limits import DEFAULT_LIMITS, Limits
 from optionspec.market import Market
 from optionspec.model import Model
 from optionspec.payoff import Array, Payoff
-from optionspec.payoffs import read_contract
+from optionspec.payoffs import _kind_of, read_contract
 from optionspec.payoffs.base import Contract
-from optionspec.schema import FieldError, Table
+from optionspec.reading._arrays import is_pandas, plain
+from optionspec.schema import FieldError, Table, _aligned, canonical_keys
 
 _LARGEST_VARIANCE = 64.0  # of ln S; fourth moments reach e^(6·variance), which must fit a double
 _LARGEST_LOG = 100.0
+_MOST_WARNINGS = 5  # about the options of one book
 
 
 def _name(value: object) -> str:
@@ -34,6 +39,20 @@ class _Spec(Table):
     name: Annotated[str, PlainValidator(_name)] = ""
     market: Annotated[Market, PlainValidator(Market.read)]
     payoff: Annotated[Contract, PlainValidator(read_contract)]
+
+    @classmethod
+    def _prepared(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """The payoff's dates count from the market's, and its weights follow the market's order of assets."""
+        tables: dict[str, dict[str, Any]] = {"market": {}, "payoff": {}}
+        raw = [name for name in tables if isinstance(table.get(name), Mapping) or is_pandas(table.get(name), "Series")]
+        for name in raw:
+            try:
+                tables[name] = canonical_keys(table[name])
+            except FieldError as error:
+                raise error.under(name) from None
+        kind = _kind_of(tables["payoff"])
+        tables = in_years(_aligned(tables), kind._date_lists() if kind else ())
+        return {key: tables[key] if key in raw else plain(value) for key, value in table.items()}
 
 
 @dataclass(frozen=True)
@@ -59,6 +78,12 @@ class Option:
     @classmethod
     def from_spec(cls, spec: object, name: str = "option", limits: Limits = DEFAULT_LIMITS) -> "Option":
         """Build from the data of a spec file. `name` is used if the spec gives none."""
+        option = cls._read(spec, name, limits)
+        _announce([option])
+        return option
+
+    @classmethod
+    def _read(cls, spec: object, name: str, limits: Limits) -> "Option":
         table = _Spec.read(spec)
         return cls(table.name or name, table.market, table.payoff, limits)
 
@@ -74,6 +99,11 @@ class Option:
     @property
     def assets(self) -> int:
         return self.market.stated_assets or self.contract.stated_assets or 1
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What was taken as written but is unlikely to be meant, and what had to be mended."""
+        return tuple(self.market._warnings(self.assets))
 
     @property
     def payoff(self) -> Payoff:
@@ -131,3 +161,12 @@ class Option:
         used = [model.value, *(operand for node in model.nodes for operand in node.operands)]
         self._check_logs(math.log1p(np.abs([(each.scale, each.shift) for each in used]).max()))
         return model
+
+
+def _announce(options: Iterable[Option]) -> None:
+    log = logging.getLogger("qmcbench")
+    warnings = [f"{option.name}: {warning}" for option in options for warning in option.warnings]
+    for warning in warnings[:_MOST_WARNINGS]:
+        log.warning("%s", warning)
+    if len(warnings) > _MOST_WARNINGS:
+        log.warning("There are %d more such warnings. Each record has its own.", len(warnings) - _MOST_WARNINGS)

@@ -1,16 +1,18 @@
 """The base of every table in a spec or study: forgiving about spelling, strict about meaning."""
 
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Self, TypeGuard, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from optionspec.errors import InputError
 from optionspec.reading import values
+from optionspec.reading._arrays import asset_order, in_order, is_pandas, plain
 from optionspec.reading.keys import canonical, unknown
 
 Location = tuple[str | int, ...]
+_BY_ASSET = ("spot", "volatility", "covariance", "correlation", "dividend", "weights")
 
 
 class FieldError(InputError):
@@ -28,7 +30,7 @@ class FieldError(InputError):
         return FieldError((*location, *self.location), self.cause)
 
 
-def is_list(value: object) -> bool:
+def is_list(value: object) -> TypeGuard[Sequence[Any]]:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
@@ -73,7 +75,8 @@ def _dates(value: Any) -> int | tuple[float, ...]:
     return int(count)
 
 
-Dates = Annotated[int | tuple[float, ...], PlainValidator(_dates)]
+_AS_DATES = PlainValidator(_dates)
+Dates = Annotated[int | tuple[float, ...], _AS_DATES]
 Flag = Annotated[bool, PlainValidator(values.flag)]
 
 
@@ -86,7 +89,8 @@ def spread(value: PerAsset, assets: int, key: str) -> tuple[float, ...]:
     return value
 
 
-def canonical_keys(table: object) -> dict[str, Any]:
+def canonical_keys(table: Any) -> dict[str, Any]:
+    table = dict(table.items()) if is_pandas(table, "Series") else table
     if not isinstance(table, Mapping):
         raise FieldError((), f"expected a table of keys and values, not {table!r:.60}")
     clean: dict[str, Any] = {}
@@ -95,6 +99,21 @@ def canonical_keys(table: object) -> dict[str, Any]:
             raise FieldError((canonical(key),), "is given twice")
         clean[canonical(key)] = value
     return clean
+
+
+def _aligned(tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """A spec's tables in plain values, with those that are labelled by asset put in one order."""
+    order = asset_order({key: table[key] for key in _BY_ASSET for table in tables.values() if key in table})
+    aligned: dict[str, dict[str, Any]] = {name: {} for name in tables}
+    for name, table in tables.items():
+        for key, value in table.items():
+            try:
+                value = in_order(value, order)
+            except ValueError as error:
+                if key in _BY_ASSET:  # the labels of any other list may well be dates or legs
+                    raise FieldError((name, key), str(error)) from None
+            aligned[name][key] = plain(value)
+    return aligned
 
 
 class Table(BaseModel):
@@ -120,7 +139,21 @@ class Table(BaseModel):
         for key in table:
             if key not in cls.model_fields:
                 raise FieldError((key,), unknown("key", key, cls.model_fields))
-        return {key: value for key, value in table.items() if value is not None}
+        return cls._prepared({key: value for key, value in table.items() if value is not None})
+
+    @classmethod
+    def _prepared(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """The step before each value is read alone."""
+        return {key: plain(value) for key, value in table.items()}
+
+    @classmethod
+    def _date_lists(cls) -> list[str]:
+        """The keys that are annotated as `Dates`, or as `Dates | None`."""
+        return [
+            key
+            for key, field in cls.model_fields.items()
+            if _AS_DATES in field.metadata or Dates in get_args(field.annotation)
+        ]
 
     @classmethod
     def read(cls, table: object, *location: str) -> Self:

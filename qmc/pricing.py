@@ -3,7 +3,7 @@
 import numpy as np
 
 from optionspec import DEFAULT_LIMITS, Estimate, Limits
-from qmc.engines.choice import EngineRequest, open_engine
+from qmc.engines.choice import EngineRequest, _Known, open_engine
 from qmc.estimators import ESTIMATORS
 from qmc.plans.plan import Plan
 from qmc.resources import _Counter
@@ -16,7 +16,7 @@ class Pricer:
         plan: Plan,
         estimator: str,
         request: EngineRequest | None = None,
-        reference: tuple[float, float] | None = None,
+        reference: _Known | None = None,
         limits: Limits = DEFAULT_LIMITS,
         synthesis: str = "mixed",
     ) -> None:

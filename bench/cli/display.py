@@ -3,11 +3,11 @@
 import json
 import logging
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import Any
 
-import rich.progress
 import rich.table
 from rich.box import SIMPLE_HEAD
 from rich.console import Console
@@ -16,9 +16,8 @@ from rich.text import Text
 from bench.records import Record, ResourceRecord, Rival
 from bench.report.tables import Table, Value
 from bench.report.text import number, printable
-from bench.runs.collect import Progress
 
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_WARNINGS = 200, 8
 
 
 def say(line: str = "") -> None:
@@ -34,18 +33,31 @@ def warn(message: str) -> None:
 
 
 class WarningHandler(logging.Handler):
+    """Says each thing once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        warn(f"warning: {record.getMessage()}")
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            warn(f"warning: {message}")
 
 
-@contextmanager
-def progress_bar(what: str) -> Iterator[Progress]:
-    console = Console(stderr=True)
-    columns = what, rich.progress.BarColumn(), rich.progress.MofNCompleteColumn(), rich.progress.TimeElapsedColumn()
-    # Two refreshes a second keep the bar's own thread out of the measured times.
-    with rich.progress.Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False) as bar:
-        row = bar.add_task(what, total=None, visible=False)
-        yield lambda done, total: bar.update(row, completed=done, total=total, visible=True)
+def warn_of(records: Sequence[Record], said: Collection[str]) -> None:
+    """The records' warnings but those in `said`. In a book, one that is not about every option names its own."""
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for record in records:
+        for warning in record.warnings:
+            if warning not in said:
+                names[warning][record.name] = None
+    everyone = len({record.name for record in records})
+    for warning, (first, *others) in islice(names.items(), _MOST_WARNINGS):
+        who = "" if len(others) + 1 == everyone else f"{first} and {len(others)} more: " if others else f"{first}: "
+        warn(f"warning: {who}{warning}")
+    if len(names) > _MOST_WARNINGS:
+        warn(f"warning: There are {len(names) - _MOST_WARNINGS} more. Each record has its own: see --json.")
 
 
 def show_table(table: Table) -> None:

@@ -34,3 +34,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON Lines on standard outpu
 Limit = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Lift a limit, as in --limit paths=1e12.")]
 Encoding = Annotated[str | None, Option(help="The input files' encoding, such as cp1250. Default: detected.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write to. Default: one under results/runs.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Repeatable. Supply or replace a market or payoff key, as in spot=100."),
+]

@@ -1,14 +1,16 @@
 """The commands that price options and report on the prices."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from bench import api
 from bench.cli import display, flags
+from bench.cli._progress import progress_line
 from bench.study import READY, Study
 from optionspec import CannotRun, Limits, QmcbenchError
+from optionspec._progress import doing
 
 if TYPE_CHECKING:
     from bench.report.document import Document
@@ -34,29 +36,32 @@ def price(
     as_json: flags.Json = False,
     limit: flags.Limit = None,
     encoding: flags.Encoding = None,
+    overrides: flags.Set = None,
 ) -> None:
     """Price an option, or each option of a book, with one method."""
     limits = Limits.parse(limit or ())
     settings = {"method": method, "eps": eps, "alpha": alpha, "seed": seed, "engine": engine, "estimator": estimator}
     more = {"device": device, "qubits": qubits, "payoff_bits": payoff_bits, "circuit": circuit, "noise": noise}
-    tasks = api.tasks_for([spec], limits, encoding, queries=queries, synthesis=synthesis, **settings, **more)
+    asked: dict[str, Any] = {"queries": queries, "synthesis": synthesis, **settings, **more}
     records, refusals = [], []
-    for task in tasks:
-        try:
-            records.append(api.run(task, limits))
-        except CannotRun as error:
-            if len(tasks) == 1:
-                raise
-            refusals.append(f"{task.option.name}: {error}")
-            continue
-        if as_json:
-            print(records[-1].to_json(), flush=True)
+    with progress_line("options") as progress:
+        tasks = api.tasks_for([spec], limits, encoding, overrides=overrides, **asked)
+        for done, task in enumerate(tasks):
+            progress(done, len(tasks))
+            try:
+                records.append(api.run(task, limits))
+            except CannotRun as error:
+                if len(tasks) == 1:
+                    raise
+                refusals.append(f"{task.option.name}: {error}")
+                continue
+            if as_json:
+                print(records[-1].to_json(), flush=True)
     if not as_json and len(tasks) == 1:
         display.show_record(records[0])
     elif not as_json:
         display.show_book(records)
-    for warning in dict.fromkeys(warning for record in records for warning in record.warnings):
-        display.warn(f"warning: {warning}")
+    display.warn_of(records, {warning for task in tasks for warning in task.option.warnings})
     if refusals:
         for refusal in refusals[1:]:
             display.warn(f"warning: not priced: {refusal}")
@@ -99,6 +104,7 @@ def compare(
     as_json: flags.Json = False,
     limit: flags.Limit = None,
     encoding: flags.Encoding = None,
+    overrides: flags.Set = None,
 ) -> None:
     """Run methods against each other, and write records, tables, plots and a report. Run it again to resume."""
     from bench.report.document import document_of
@@ -113,19 +119,9 @@ def compare(
         "queries": queries,
     }
     axes = {key: values or None for key, values in lists.items()}
-    chosen = Study.of(
-        specs or (),
-        study,
-        limits,
-        encoding,
-        alpha=alpha,
-        seeds=seeds,
-        device=device,
-        qubits=qubits,
-        synthesis=synthesis,
-        **axes,
-    )
-    with display.progress_bar("tasks") as progress:
+    scalars = {"alpha": alpha, "seeds": seeds, "device": device, "qubits": qubits, "synthesis": synthesis}
+    with progress_line("tasks") as progress:
+        chosen = Study.of(specs or (), study, limits, encoding, overrides=overrides, **scalars, **axes)
         done = api.run_study(chosen, out, jobs=jobs, scheduler=scheduler, limits=limits, progress=progress)
     if as_json:
         for record in done.results.records:
@@ -149,4 +145,7 @@ def report(
     ] = None,
 ) -> None:
     """Make tables, plots and report.html from stored results. Several folders are merged."""
-    _show(*api.report(paths, out))
+    with progress_line("reports"):
+        doing("writing the report")
+        document, folder = api.report(paths, out)
+    _show(document, folder)

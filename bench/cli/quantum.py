@@ -5,12 +5,13 @@ from contextlib import ExitStack
 from dataclasses import asdict, astuple, fields
 from itertools import product
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from bench import api
 from bench.cli import display, flags
+from bench.cli._progress import progress_line
 from bench.methods import plan_for
 from bench.report.tables import Table
 from bench.runs.store import RESOURCES, Journal, locked, refuse_existing, write_new
@@ -33,6 +34,7 @@ def circuit(
     as_json: flags.Json = False,
     limit: flags.Limit = None,
     encoding: flags.Encoding = None,
+    overrides: flags.Set = None,
 ) -> None:
     """Write A or Q^K A, loader included. For A, price = offset + scale·P(objective qubit = 1)."""
     from qmc.circuits.export import FORMATS
@@ -43,10 +45,11 @@ def circuit(
         raise InputError(f"--out: {out.name} must end in one of {', '.join(FORMATS)}")
     refuse_existing([out])
     settings = {"method": method, "eps": eps, "qubits": qubits, "payoff_bits": payoff_bits, "circuit": circuit}
-    task = api.only_task(api.tasks_for([spec], limits, encoding, **settings))
-    plan = plan_for(task, limits)
-    oracle = build(plan, limits, style=task.settings.circuit or "toffoli", whole=suffix != ".png")
-    write_new(out, FORMATS[suffix](oracle, power, limits))
+    with progress_line("circuits"):
+        task = api.only_task(api.tasks_for([spec], limits, encoding, overrides=overrides, **settings))
+        plan = plan_for(task, limits)
+        oracle = build(plan, limits, style=task.settings.circuit or "toffoli", whole=suffix != ".png")
+        write_new(out, FORMATS[suffix](oracle, power, limits))
     readout = {"objective_qubit": oracle.wiring.objective, "offset": float(plan.offset), "scale": float(plan.scale)}
     if as_json:
         display.say_json({**readout, "qubits": oracle.qubits, "gates": oracle.gates, "power": power, "file": str(out)})
@@ -70,6 +73,7 @@ def resources(
     as_json: flags.Json = False,
     limit: flags.Limit = None,
     encoding: flags.Encoding = None,
+    overrides: flags.Set = None,
 ) -> None:
     """Count qubits, Toffolis and T gates without simulating, and find the T-gate rate that breaks even."""
     from bench import costs
@@ -77,8 +81,15 @@ def resources(
     if not specs and not study:
         raise InputError("give a SPEC, or a --study whose options to count")
     limits = Limits.parse(limit or ())
-    options = Study.of(specs or (), study, limits, encoding).options
-    shared = {"alpha": alpha, "estimator": estimator, "qubits": qubits, "circuit": circuit, "synthesis": synthesis}
+    with progress_line("options"):
+        options = Study.of(specs or (), study, limits, encoding, overrides=overrides).options
+    shared: dict[str, Any] = {
+        "alpha": alpha,
+        "estimator": estimator,
+        "qubits": qubits,
+        "circuit": circuit,
+        "synthesis": synthesis,
+    }
     tasks = [
         task
         for m, e in product(method, eps)
@@ -89,8 +100,10 @@ def resources(
         if out:
             stack.enter_context(locked(out))
             journal = stack.enter_context(Journal(out / RESOURCES))
-        for task in tasks:
-            line = costs.resources(task, limits, physical=physical)
+        for done, task in enumerate(tasks):
+            with progress_line("counts") as progress:
+                progress(done, len(tasks))
+                line = costs.resources(task, limits, physical=physical)
             if journal:
                 journal.append(line)
             if as_json:
@@ -121,7 +134,7 @@ def estimators(
         raise InputError(f"--amplitude: must be a probability from 0 to 1, not {outside[0]:g}")
     limits.check("tasks", trials * len(names) * (1 + len(AWKWARD) + len(amplitudes)), "--trials", "Use fewer")
     rows = []
-    with display.progress_bar("estimators") as progress:
+    with progress_line("estimators") as progress:
         for row in compare_estimators(names, eps, alpha, trials, seed, amplitudes):
             if worst:
                 row["worst"] = asdict(worst_amplitude(row["estimator"], eps, alpha, trials, seed, limits))
@@ -166,7 +179,7 @@ def paper(
     folder = out or api.RUNS / time.strftime("paper-%Y%m%d-%H%M%S")
     refuse_existing(folder / name for name in ("paper.csv", *(f"{row.kind}.png" for row in rows)))
     redone = []
-    with display.progress_bar("rows") as progress:
+    with progress_line("rows") as progress:
         for row in redo(rows, engine, seed, device, Limits.parse(limit or ())):
             redone.append(row)
             progress(len(redone), len(rows))

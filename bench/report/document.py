@@ -19,7 +19,7 @@ from bench.report.tables import Table
 from bench.report.text import slug
 from bench.runs.results import Results
 
-_MOST_DESCRIBED, _MOST_PLOTTED = 50, 12
+_MOST_DESCRIBED, _MOST_PLOTTED, _MOST_WARNINGS = 50, 12, 8
 _ENGINES = {
     "exact": "the circuit's gates on every grid point; shots are drawn from sin²((2k+1)θ).",
     "sampled": "the circuit's gates on drawn grid points. Its counts and the circuit's bias are measured. Where a "
@@ -71,7 +71,9 @@ def document_of(results: Results, *, plots: bool = True) -> Document:
         answers.append(("The threshold", [passing(threshold)]))
     warnings = [warning] if (warning := version_warning(options)) else []
     counts = Counter(warning for record in results.records for warning in record.warnings)
-    warnings += [f"{count} run(s): {warning}" for warning, count in counts.items()]
+    warnings += [f"{count} run(s): {warning}" for warning, count in counts.most_common(_MOST_WARNINGS)]
+    if len(counts) > _MOST_WARNINGS:
+        warnings.append(f"The records have {len(counts) - _MOST_WARNINGS} more warnings.")
     if len(options) > _MOST_PLOTTED:
         warnings.append(
             f"Of {len(options)} options, the first {_MOST_PLOTTED} are plotted and the first {_MOST_DESCRIBED} "

@@ -8,13 +8,15 @@ from statistics import fmean
 from typing import Any, Literal
 
 from bench._work import work_seconds
-from bench.methods import _warm_up_for, prepare
+from bench.methods import Run, _warm_up_for, prepare
 from bench.provenance import machine, versions
 from bench.records import Record, Unfinished
 from bench.references import reference_for
+from bench.runs._plausible import confined, doubts
 from bench.task import Task
 from classical.reference import Reference
 from optionspec import DEFAULT_LIMITS, CannotRun, Estimate, Limits, NotApplicable
+from optionspec._progress import doing
 from optionspec.threads import thread_count
 
 Group = Sequence[Task]
@@ -22,9 +24,11 @@ Group = Sequence[Task]
 Outcome = Record | Unfinished
 
 
-def _scores(estimate: Estimate, reference: Reference) -> dict[str, Any]:
+def _scores(task: Task, estimate: Estimate, reference: Reference) -> dict[str, Any]:
     """A record's fields that come from the estimate and the reference."""
-    fields = asdict(estimate)
+    warnings = [*task.option.warnings, *doubts(task, estimate, reference), *estimate.warnings]
+    estimate, reference = confined(estimate, reference, task.option)
+    fields: dict[str, Any] = asdict(estimate) | {"warnings": warnings}
     if replicates := fields.pop("replicates"):
         fields["replicate_queries"] = fields["queries"] // len(replicates)
         fields["replicate_error"] = math.sqrt(fmean((price - reference.price) ** 2 for price in replicates))
@@ -39,14 +43,28 @@ def _scores(estimate: Estimate, reference: Reference) -> dict[str, Any]:
     }
 
 
+def _prepared(task: Task, limits: Limits, sampler: Any) -> tuple[Run, float]:
+    """The shared set-up, and its seconds without those of the reference."""
+    waited = 0.0
+
+    def reference() -> Reference:
+        nonlocal waited
+        asked = time.perf_counter()
+        found = reference_for(task.option, task.settings.eps)
+        waited += time.perf_counter() - asked
+        return found
+
+    doing(f"running {task.settings.method}")
+    start = time.perf_counter()
+    run = prepare(task, reference, limits, sampler)
+    return run, time.perf_counter() - start - waited
+
+
 def run_group(group: Group, limits: Limits = DEFAULT_LIMITS, jobs: int = 1, sampler: Any = None) -> Iterator[Record]:
     """Each record's `seconds` includes the shared set-up in full, as if its task had run alone."""
     first = group[0]
     _warm_up_for(first, sampler)
-    reference = reference_for(first.option, first.settings.eps) if first.method.quantum else None
-    start = time.perf_counter()
-    run = prepare(first, reference, limits, sampler)
-    setup = time.perf_counter() - start
+    run, setup = _prepared(first, limits, sampler)
     for task in group:
         rng, settings = task.rng(), task.settings
         start = time.perf_counter()
@@ -57,7 +75,7 @@ def run_group(group: Group, limits: Limits = DEFAULT_LIMITS, jobs: int = 1, samp
             eps = max(estimate.half_width, math.ulp(0))
             precision = 2.0 ** math.floor(math.log2(eps))  # so that seeds share a reference
         yield Record(
-            **_scores(estimate, reference_for(task.option, precision)),
+            **_scores(task, estimate, reference_for(task.option, precision)),
             name=task.option.name,
             method=settings.method,
             eps=eps,

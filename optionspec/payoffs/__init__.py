@@ -3,7 +3,7 @@
 from optionspec.errors import InputError
 from optionspec.payoffs import basket, general, paths, rainbow, vanilla
 from optionspec.payoffs.base import Contract
-from optionspec.reading.keys import choose
+from optionspec.reading.keys import canonical, choose
 from optionspec.schema import FieldError, canonical_keys
 
 KINDS: dict[str, type[Contract]] = {
@@ -30,6 +30,11 @@ KINDS: dict[str, type[Contract]] = {
     "lookback-put": paths.LookbackPut,
     "autocallable": paths.Autocallable,
 }
+
+
+def _kind_of(table: dict[str, object]) -> type[Contract] | None:
+    """None if the table names no kind that is known, which `read_contract` reports."""
+    return KINDS.get(canonical(table.get("kind"), "-"))
 
 
 def read_contract(data: object) -> Contract:

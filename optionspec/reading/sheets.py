@@ -7,15 +7,19 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from optionspec.errors import InputError
 from optionspec.limits import Limits
+from optionspec.reading._arrays import plain
+from optionspec.reading.keys import canonical
 from optionspec.reading.text import read_bytes, read_text
 
 _TITLE_ROWS = 100  # how far down a header is looked for
+_SURE_HEADER = 3  # the score from which a row is a header, and not a title that has one of our words
 Row = tuple[int, list[Any]]
 HeaderScore = Callable[[Sequence[Any]], int]
 
@@ -41,8 +45,28 @@ def _filled(rows: Iterable[Sequence[Any]]) -> Iterator[Row]:
 
 
 def _from_header(label: str, rows: list[Row], score: HeaderScore) -> Sheet | None:
-    start = next((index for index, (_, cells) in enumerate(rows[:_TITLE_ROWS]) if score(cells)), None)
-    return None if start is None else Sheet(label, rows[start], rows[start + 1 :])
+    scores = [score(cells) for _, cells in rows[:_TITLE_ROWS]]
+    if not any(scores):
+        return None
+    start = next(index for index, own in enumerate(scores) if own >= min(_SURE_HEADER, max(scores)))
+    return Sheet(label, rows[start], rows[start + 1 :])
+
+
+def _from_frame(frame: Any) -> Sheet:
+    """A DataFrame's rows count from 0. An index with a name is a column, and one of texts gives the options' names."""
+    import pandas as pd
+
+    if any(name is not None for name in frame.index.names):
+        frame = frame.reset_index(drop=any(name in frame.columns for name in frame.index.names))
+    elif frame.index.inferred_type == "string" and "name" not in map(canonical, frame.columns):
+        frame = frame.rename_axis("name").reset_index()
+
+    def cell(value: Any) -> Any:
+        return None if pd.api.types.is_scalar(value) and pd.isna(value) else plain(value)
+
+    columns = (map(cell, frame.iloc[:, index].array) for index in range(frame.shape[1]))
+    rows = [(number - 1, cells) for number, cells in _filled(zip(*columns, strict=True))]
+    return Sheet("the DataFrame", (0, [_cell(str(title)) for title in frame.columns]), rows)
 
 
 def read_csv(path: Path, score: HeaderScore, limits: Limits, encoding: str | None) -> list[Sheet]:
@@ -83,6 +107,8 @@ def read_xlsx(path: Path, score: HeaderScore, limits: Limits) -> list[Sheet]:
             for page in results.worksheets:
                 if page.sheet_state == "visible":
                     rows = list(_filled(_worksheet_rows(page, formulas[page.title])))
+                    width = max((len(cells) for _, cells in rows), default=0)
+                    rows = [(number, cells + [None] * (width - len(cells))) for number, cells in rows]
                     sheets.append(_from_header(f"{path}, sheet {page.title!r}", rows, score))
     except Exception as error:  # openpyxl has no one error for a damaged workbook
         raise InputError(f"{path} is not a readable xlsx workbook ({error}); save it again") from None
@@ -100,6 +126,8 @@ def _worksheet_cell(cell: Any, source: Any) -> Any:
     if cell.value is None:
         # A formula that was never calculated must not pass for an empty cell and take a default.
         return None if cell.data_type in ("s", "str") else source
-    if isinstance(cell.value, int | float) and abs(cell.value) >= 1 and "%" in (cell.number_format or ""):
-        return f"{100 * cell.value:.10f}%"  # keeps the sign that makes 400% believable
+    if type(cell.value) in (int, float) and "%" in (cell.number_format or ""):
+        # The sign makes 400% believable. The spare digits keep 1.234% from looking like a thousand.
+        percent = Decimal(repr(cell.value)).scaleb(2)
+        return f"{percent:.{max(4, -int(percent.as_tuple().exponent))}f}%"
     return cell.value

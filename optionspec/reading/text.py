@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,10 @@ from optionspec.limits import Limits
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: Path, limits: Limits) -> bytes:
@@ -31,29 +32,44 @@ def read_bytes(path: Path, limits: Limits) -> bytes:
     return data
 
 
-def _detect(data: bytes, path: Path) -> str:
+def _detect(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        logging.getLogger("qmcbench").warning(
-            "%s is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.", path
-        )
-        return "cp1252"
     return "utf-8"
+
+
+def _as_windows(match: re.Match[str]) -> str:
+    return match[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def _despite_strays(data: bytes, path: Path) -> str:
+    """Bytes that are not UTF-8 are either strays in a UTF-8 file, or a sign that the whole file is Windows-1252."""
+    text, log = data.decode(errors="surrogateescape"), logging.getLogger("qmcbench")
+    strays = [match.start() for match in _STRAY.finditer(text)]
+    if not strays:
+        return text
+    sound = len(text) - len(strays) - len(text.encode("ascii", errors="ignore"))
+    if len(strays) <= max(sound, 1) or data.startswith(codecs.BOM_UTF8):
+        log.warning(
+            "%s has %d byte(s) that are not UTF-8, the first on line %d. They alone were read as Windows-1252; "
+            "if names look wrong, give --encoding.",
+            *(path, len(strays), 1 + text.count("\n", 0, strays[0])),
+        )
+        return _STRAY.sub(_as_windows, text)
+    log.warning("%s is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.", path)
+    return data.decode("cp1252")
 
 
 def read_text(path: Path, limits: Limits, encoding: str | None = None) -> str:
     """The file's text with "\\n" line ends. Without `encoding`, that is told from the bytes."""
     data = read_bytes(path, limits)
-    encoding = encoding or _detect(data, path)
+    named, encoding = encoding is not None, encoding or _detect(data)
     try:
-        text = data.decode(encoding)
+        text = _despite_strays(data, path) if encoding == "utf-8" and not named else data.decode(encoding)
     except LookupError:
         raise InputError(f"--encoding: unknown encoding {encoding!r}; try utf-8, cp1250 or cp1251") from None
     except UnicodeError:
@@ -81,5 +97,6 @@ def read_document(path: Path, limits: Limits, encoding: str | None = None) -> An
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}. "
-            'Text, "31%" and "40d" need double quotes, and a bare number needs a decimal point, not a comma.'
+            'Text, "31%", "40d" and "19 Mar 2027" need double quotes, '
+            "and a bare number needs a decimal point, not a comma."
         ) from None

@@ -3,11 +3,15 @@
 import math
 import numbers
 import re
+from datetime import timedelta
 from decimal import Decimal
+
+from optionspec.reading._dates import is_date
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?", re.ASCII | re.IGNORECASE)
 _PERIOD = re.compile(r"(.*?)\s*(d|days?|w|weeks?|m|months?|y|yrs?|years?)", re.IGNORECASE)
 _PER_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
+_SERIAL = 10_000  # a spreadsheet's 1927, and more years than any option has
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _DECORATION = re.compile(r"^([+-]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
 
@@ -43,7 +47,7 @@ def number(value: object) -> float:
         if not _PLAIN.fullmatch(text):
             raise ValueError(f"{value.strip()!r} is not a number")
         result = float(Decimal(text).scaleb(-2 if percent else 0))
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         result = float(Decimal(value)) if isinstance(value, int) else float(value)
     else:
         raise ValueError(f"expected a number, not {value!r}")
@@ -85,8 +89,18 @@ def spell_annual(value: float, suspect: float) -> float | str:
 
 def years(value: object) -> float:
     """Years, from a number or from a period such as "40d" (days over 365), "6m" or "2y"."""
+    if isinstance(value, timedelta):
+        return value / timedelta(days=_PER_YEAR["d"])
+    if is_date(value):
+        raise ValueError(f"{value} is a calendar date, which needs the market's `time` as a date in the same spec")
     period = _PERIOD.fullmatch(value.strip()) if isinstance(value, str) else None
     try:
-        return number(period[1]) / _PER_YEAR[period[2][0].lower()] if period else number(value)
+        result = number(period[1]) / _PER_YEAR[period[2][0].lower()] if period else number(value)
     except ValueError as error:
-        raise ValueError(f'{error}; give years as a number, or days as in "40d"') from None
+        raise ValueError(f'{error}; give years as a number, days as in "40d", or a date as in 2027-03-19') from None
+    if result >= _SERIAL:
+        raise ValueError(
+            f"{result:.10g} cannot be years: it looks like a spreadsheet's serial number for a date. Format the "
+            "cells as dates and save again, or write the date as in 2027-03-19"
+        )
+    return result

@@ -6,7 +6,9 @@ from functools import reduce
 
 from qmc.circuits.netlist import Netlist
 from qmc.circuits.words import Arithmetic, Word
-from qmc.plans.plan import IntegerPiece, IntegerTerm, Widths
+from qmc.plans.plan import IntegerPayoff, IntegerPiece, IntegerTerm, Widths
+
+_PER_PAIR = 6  # gates for each pair of bits in a product: one controlled addition's, in the cheaper arithmetic
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,13 @@ class PaperLayout:
 
     blocks: FixedPoint
     widths: Widths
+
+    def least_gates(self, payoff: IntegerPayoff) -> int:
+        """Those of its products, so that a payoff past the limit is refused before it is built."""
+        widths = self.widths
+        products = sum(bool(slope) for term in payoff.terms for piece in term.pieces for slope in piece.slopes)
+        price_bits = widths.integer_bits + widths.fraction_bits
+        return products * price_bits * (widths.coefficient_integer_bits + widths.coefficient_fraction_bits) * _PER_PAIR
 
     def affine(self, piece: IntegerPiece, inputs: Sequence[Word]) -> Word:
         """|x⟩|0⟩ → |x⟩|a·x + b⟩ on n + m + d qubits. A product with a zero coefficient is left out."""

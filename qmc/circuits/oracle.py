@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from qiskit import QuantumCircuit
 
 from optionspec import DEFAULT_LIMITS, CannotRun, Limits, NotApplicable
+from optionspec._progress import doing
 from optionspec.limits import magnitude
 from qmc.circuits import encoding
 from qmc.circuits.fourier import FourierArithmetic
@@ -93,6 +94,7 @@ def assemble(net: Netlist, plan: Plan, *, style: str = "toffoli", whole: bool = 
 
     `style` is "toffoli", "fourier" or "compact". With `whole`, a loader too large to build is an error.
     """
+    doing("building the circuit")
     grid, loader = plan.grid, loader_for(plan)
     indices = [net.fresh(bits) for bits in grid.index_bits]
     mixers = tuple(Mixer(axis, net.fresh(bits)) for axis, bits in loader.words)

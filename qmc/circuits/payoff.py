@@ -29,6 +29,8 @@ def compile_payoff(
         return compile_graph(net, arithmetic, payoff, inputs), 0
     folded = layout_for(net, arithmetic)
     paper = PaperLayout(FixedPoint(net, arithmetic), widths) if widths else None
+    if paper:
+        net.reserve(paper.least_gates(payoff), "the payoff, at the least,")
     components, constant = [], 0
     for term in payoff.terms:
         word, shift = (paper or folded).component(term, inputs)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optionspec import CannotRun, Limits
+from optionspec._progress import doing
 from qmc.circuits.loaders import loader_for
 from qmc.circuits.oracle import Oracle, build
 from qmc.engines._unaided import unaided_amplitude
@@ -20,6 +21,7 @@ from qmc.plans.plan import Plan
 
 # What `auto` takes for "seconds": grid points, points of a joint table, and points × gates.
 _QUICK_POINTS, _QUICK_TABLE, _QUICK_WORK = 2**26, 2**22, 1e12
+_Known = tuple[float, float] | Callable[[], tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def open_engine(
     plan: Plan,
     request: EngineRequest,
     deepest: float,
-    reference: tuple[float, float] | None,
+    reference: _Known | None,
     limits: Limits,
     *,
     controlled: bool = False,
@@ -62,7 +64,7 @@ def open_engine(
     """Build A and do all the work that does not depend on the seed.
 
     `deepest` is the largest k to expect, and `controlled` says that it comes with a control register. `reference`,
-    the true price and its uncertainty, reaches the `sampled` engine and nothing else.
+    the true price and its uncertainty or a function that gives them, reaches the `sampled` engine and nothing else.
     """
     if request.runs_on_aer:
         return _open_aer(plan, request, deepest, limits, controlled)
@@ -75,6 +77,7 @@ def open_engine(
     if must_be_exact:
         limits.check("grid_points", points, "the exact engine", "Use --engine sampled")
     oracle = build(plan, limits, style=request.circuit or "toffoli")
+    doing(f"running the circuit's {oracle.gates:,} gates")
     quick = (
         _points(oracle) <= _QUICK_POINTS
         and 2 ** max(plan.grid.table_bits, default=0) <= _QUICK_TABLE
@@ -92,8 +95,9 @@ def open_engine(
         return Engine("sampled", oracle, partial(IdealShots, amplitude), error, {"sampled": "unaided", "draws": draws})
     if reference is None:
         raise CannotRun("the sampled engine needs a reference price; pass one, or use the exact engine")
+    known = reference() if callable(reference) else reference
     # The engine's own draws are fixed, so that a record does not depend on which seeds ran beside it.
-    amplitude, error = _against_reference(oracle, compiled, *reference, np.random.default_rng(0))
+    amplitude, error = _against_reference(oracle, compiled, *known, np.random.default_rng(0))
     return Engine("sampled", oracle, partial(IdealShots, amplitude), error, {"sampled": "against the reference"})
 
 
@@ -116,6 +120,7 @@ def _open_aer(plan: Plan, request: EngineRequest, deepest: float, limits: Limits
     )
     if oracle.wiring.unbuilt_gates:
         oracle = build(plan, limits, style=style, whole=True)
+    doing(f"running circuits of {oracle.qubits} qubits or more, gate by gate")
     runner = (
         aer.Simulator(oracle, request.device, request.noise)
         if request.sampler is None

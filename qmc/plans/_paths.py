@@ -17,6 +17,7 @@ from qmc.plans._integer_graph import IntegerGraph
 from qmc.plans._jumps import CONFIDENCE, measured_chance
 from qmc.plans._path_clipping import OnTotal, clip_of_graph
 from qmc.plans._path_errors import Box, Errors
+from qmc.plans.moment import _sine_budget
 from qmc.plans.plan import _SYNTHESIS, Plan, Rotation, Selector, sine_readout
 
 # Shares of ε. Halving one adds a bit to many words, which on the autocallable costs about what it saves in queries.
@@ -69,9 +70,12 @@ def _rounded(box: Box, grid: PathGrid, exact: Errors, error: float) -> Errors:
     raise CannotRun("the payoff's rounding cannot be kept within eps; use a larger --eps")
 
 
+def least_gates(option: Option, eps: float) -> int:
+    return _GATES_PER_LEAF * len(option.paths.leaves)
+
+
 def _in_whole_numbers(model: PathModel, clip: Clip, eps: float, limits: Limits) -> _Whole:
     model.require_resolvable(eps)
-    limits.check("counted_gates", _GATES_PER_LEAF * len(model.leaves), "this payoff's circuit", "Use fewer dates")
     span = clip.span + eps / 4
     box = Box.within(model, span, _BOX * eps)
     grid, exact = _lattice(box, _LATTICE * eps)
@@ -144,9 +148,8 @@ def plan_moment(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> 
     """The sine encoding about the middle of the clipped range, whose half bounds the third moment."""
     model = option.paths
     whole = _in_whole_numbers(model, clip_of_graph(model, _CLIPPING * eps), eps, limits)
-    half, left = math.ldexp(whole.unit, whole.width - 1), eps - sum(whole.errors.values())
-    scale = math.sqrt(2 * left / max(half, eps)) / max(half, eps)
-    amplitude_eps = min(0.999999 * scale * left / 3 / (1 + _SYNTHESIS), 0.25)
+    half = math.ldexp(whole.unit, whole.width - 1)
+    scale, amplitude_eps, errors = _sine_budget(whole.errors, eps, max(half, eps))
     return Plan(
         model,
         eps,
@@ -155,7 +158,7 @@ def plan_moment(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> 
         Rotation(scale * whole.unit, -scale * half),
         *sine_readout(whole.low + half, 1 / scale),
         amplitude_eps=amplitude_eps,
-        bias_budget={**whole.errors, "encoding": left / 3, "synthesis": _SYNTHESIS * amplitude_eps * 2 / scale},
+        bias_budget=errors,
         tail=whole.errors["tail"],
         details={"s": scale, "third_moment_bound": half**3, **whole.details},
         spares_alpha=True,

@@ -7,26 +7,30 @@ from qmc.plans.arithmetic_loader import coarsest_unit, in_whole_numbers, priced_
 from qmc.plans.plan import _SYNTHESIS, Plan, Rotation, sine_readout
 
 
+def _sine_budget(errors: dict[str, float], error: float, norm: float) -> tuple[float, float, dict[str, float]]:
+    """s, the amplitude's ε and every bias, from what `errors` leave of `error`, for a payoff of this L³ norm."""
+    # |sin x − x| ≤ |x|³/6 makes the bias s²·norm³/6. Queries go as 1/(s·rest), which a third for the bias minimises.
+    left = error - sum(errors.values())
+    bias = left / 3
+    scale = math.sqrt(6 * bias / norm) / norm
+    amplitude_eps = min(0.999999 * scale * (left - bias) / (1 + _SYNTHESIS) / 2, 0.25)
+    return scale, amplitude_eps, {**errors, "encoding": bias, "synthesis": _SYNTHESIS * amplitude_eps * 2 / scale}
+
+
 def plan_moment(option: Option, eps: float, limits: Limits = DEFAULT_LIMITS) -> Plan:
     model = option.model.reduced
     model.require_resolvable(eps)
     error = eps / model.discount
     grid = priced_grid(model, error)
     whole = in_whole_numbers(grid, coarsest_unit(grid, error), error)
-    errors = whole.errors
 
     # Two bounds on the L³ norm of the payoff less a constant: Minkowski's about h(F), and half the range.
     spread = whole.grid.spread
     about_forward = float(model.payoff.lipschitz @ spread) + whole.coefficient_error(model.forward + spread)
     low, high = (whole.unit * end for end in whole.range(limits))
     norm, centre = min((about_forward, model.centre), ((high - low) / 2, (high + low) / 2))
-
-    # |sin x − x| ≤ |x|³/6 makes the bias s²·norm³/6. Queries go as 1/(s·rest), which a third for the bias minimises.
-    left, norm = error - sum(errors.values()), max(norm, error)
-    errors["encoding"] = left / 3
-    scale = math.sqrt(6 * errors["encoding"] / norm) / norm
-    amplitude_eps = min(0.999999 * scale * (left - errors["encoding"]) / (1 + _SYNTHESIS) / 2, 0.25)
-    errors["synthesis"] = _SYNTHESIS * amplitude_eps * 2 / scale
+    norm = max(norm, error)
+    scale, amplitude_eps, errors = _sine_budget(whole.errors, error, norm)
     return Plan(
         model,
         eps,
