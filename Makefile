@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
-PIP := "$(BIN)/python" -m pip install --quiet --constraint constraints.txt
+INSTALL := "$(BIN)/python" tooling/install.py
 QMCBENCH := "$(BIN)/qmcbench"
 
 .PHONY: compare dev lint test sweeps asv-regression peers targets gpu publish
@@ -20,8 +20,9 @@ lint: $(VENV)/.dev
 	"$(BIN)/lint-imports" --no-cache
 
 test: $(VENV)/.dev
-	"$(BIN)/asv" check --python=same
+	if [ -x "$(BIN)/asv" ]; then "$(BIN)/asv" check --python=same; fi
 	"$(BIN)/pytest" --benchmark-disable --numprocesses 2 --quiet -m "not sweep"
+	@cat $(VENV)/.dev-skipped
 
 sweeps: $(VENV)/.dev
 	"$(BIN)/pytest" --benchmark-disable --numprocesses 2 --quiet -m sweep $(ARGS)
@@ -35,10 +36,8 @@ peers: $(VENV)/.peers
 targets: $(VENV)/.base
 	"$(BIN)/python" -m bench.speed targets
 
-# Both Aer wheels write the same module, so the CPU one must go before the GPU one comes.
 gpu: $(VENV)/.base
-	"$(BIN)/python" -m pip uninstall --yes qiskit-aer qiskit-aer-gpu
-	$(PIP) qiskit-aer-gpu
+	$(INSTALL) gpu
 
 # Everything is made in a fresh folder first, so a failed run leaves the published results as they were.
 FRESH := results/runs/publish
@@ -61,14 +60,15 @@ $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml constraints.txt | $(VENV)/bin/python
-	$(PIP) --editable .
-	"$(BIN)/python" -c 'from bench import METHODS, methods; [methods.warm_up(name) for name in METHODS]'
+	$(INSTALL) base
+	"$(BIN)/python" -c 'from bench import methods; [methods.warm_up(name) for name in methods.OURS]'
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.base
-	$(PIP) --editable '.[dev,dask,physical]'
+	$(INSTALL) dev
 	touch $@
 
 $(VENV)/.peers: $(VENV)/.base
-	$(PIP) --editable '.[peers]'
+	$(INSTALL) peers
+	"$(BIN)/python" -m pip install --quiet --no-deps --editable examples/peers
 	touch $@

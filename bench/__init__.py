@@ -4,16 +4,23 @@
 records back, and `rerun` runs a record again from itself.
 """
 
-from bench.api import compare, load, price, rerun
-from bench.records import Record
-from bench.registry import METHODS
-from optionspec import CannotRun, InputError, Limits, NotApplicable, Option, read_options
+from typing import TYPE_CHECKING, Any
+
+import optionspec
+from optionspec._lazy import attribute
+
+if TYPE_CHECKING:
+    from bench.api import compare, load, price, rerun
+    from bench.records import Record
+    from bench.registry import METHODS, Method
+    from optionspec import CannotRun, InputError, Limits, NotApplicable, Option, read_options
 
 __all__ = [
     "METHODS",
     "CannotRun",
     "InputError",
     "Limits",
+    "Method",
     "NotApplicable",
     "Option",
     "Record",
@@ -23,3 +30,17 @@ __all__ = [
     "read_options",
     "rerun",
 ]
+_HOMES = {"Record": "records", "Method": "registry"} | dict.fromkeys(("compare", "load", "price", "rerun"), "api")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "METHODS":
+        attribute(__name__, "_outside", {}).known_methods()  # adds the plug-ins
+        return attribute(__name__, name, {name: "registry"})
+    if name in __all__ and name not in _HOMES:
+        return getattr(optionspec, name)
+    return attribute(__name__, name, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

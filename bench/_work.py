@@ -3,11 +3,11 @@
 A short run is mostly the interpreter's overhead, which a quantum computer would not have to beat.
 """
 
-import pkgutil
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter as _clock
 
+from bench._outside import resolve
 from bench.task import Task
 from classical._workloads import Workload
 from classical.stopping import AnyModel
@@ -68,6 +68,6 @@ def work_seconds(task: Task, queries: float | None) -> float | None:
         return None
     key = workload, thread_count(), _shape(model)
     if key not in _costs:
-        _costs[key] = _measure(pkgutil.resolve_name(workload)(), model)
+        _costs[key] = _measure(resolve(workload)(), model)
     set_up, evaluation = _costs[key]
     return set_up + queries * evaluation

@@ -9,14 +9,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bench._outside import enter
+from bench.methods import _with_backend
 from bench.records import Record
+from bench.registry import DEVICES, Method
 from bench.runs.collect import Progress, check_workers, collect, count_missing, study_digest
 from bench.runs.results import Results
 from bench.runs.runner import run_group
 from bench.runs.store import locked
 from bench.study import OptionSource, Study, gather_options
 from bench.task import Settings, Task, digest
-from optionspec import DEFAULT_LIMITS, InputError, Limits, Option
+from optionspec import DEFAULT_LIMITS, CannotRun, InputError, Limits, Option
 from optionspec._progress import doing
 from optionspec.reading._arrays import is_pandas
 from optionspec.reading._overrides import Given
@@ -71,7 +74,7 @@ def run(task: Task, limits: Limits = DEFAULT_LIMITS, sampler: Any = None) -> Rec
 
 def price(
     spec: OptionSource,
-    method: str,
+    method: str | Method,
     eps: float = 0.01,
     alpha: float = 0.05,
     seed: int = 0,
@@ -86,13 +89,15 @@ def price(
     queries: int | None = None,
     synthesis: str | None = None,
     sampler: Any = None,
+    backend: Any = None,
     overrides: Given = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Record:
     """Price one option to within `eps`, with a chance `alpha` of missing.
 
     `spec` is a spec file, its data as a dict, or an `Option`. The keywords are the flags of `qmcbench price`, with
-    `overrides` for `--set`. `sampler` is a Qiskit SamplerV2 for the `aer` engine to use in place of Aer.
+    `overrides` for `--set`. `sampler` is a Qiskit SamplerV2 for the `aer` engine to use in place of Aer, and
+    `backend` is the backend or target to build its circuits for, if the sampler does not show it.
 
     Raises `InputError` for bad input, and `CannotRun` for a valid request that cannot run here.
     """
@@ -100,13 +105,20 @@ def price(
     more = {"qubits": qubits, "payoff_bits": payoff_bits, "queries": queries, "synthesis": synthesis}
     goal = {"method": method, "eps": eps, "alpha": alpha, "seed": seed}
     tasks = tasks_for([spec], limits, None, overrides=overrides, **goal, **settings, **more)
-    return run(only_task(tasks), limits, sampler)
+    return run(only_task(tasks), limits, _with_backend(sampler, backend))
 
 
-def rerun(record: Record | Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> Record:
-    """Run a record again from itself. The same version gives the same price and counts."""
-    stored = Record.model_validate(record)
-    return run(Task(Option.from_spec(stored.option, limits=limits), Settings.read(stored.request)), limits)
+def rerun(
+    record: Record | Mapping[str, Any], limits: Limits = DEFAULT_LIMITS, *, sampler: Any = None, backend: Any = None
+) -> Record:
+    """Run a record again from itself. The same version gives the same price and counts.
+
+    A record that came from a sampler needs one again, and repeats only as far as that does.
+    """
+    stored, sampler = Record.model_validate(record), _with_backend(sampler, backend)
+    if stored.engine and stored.device not in (None, *DEVICES) and sampler is None:
+        raise CannotRun(f"this record's shots came from a {stored.device}, which it does not hold; pass sampler=")
+    return run(Task(Option.from_spec(stored.option, limits=limits), Settings.read(stored.request)), limits, sampler)
 
 
 @dataclass(frozen=True)
@@ -145,11 +157,22 @@ def run_study(
     return Comparison(results, folder)
 
 
+def _named(methods: Any) -> Any:
+    if isinstance(methods, Mapping):
+        return [enter(method, name) for name, method in methods.items()]
+    if not isinstance(methods, list | tuple):
+        return methods
+    names = {id(method): enter(method) for method in methods if isinstance(method, Method)}
+    if len(set(names.values())) < len(names):
+        raise InputError("two of these methods have one name; give each its own, as in Method(..., name=...)")
+    return [names.get(id(method), method) for method in methods]
+
+
 def compare(
     specs: OptionSource | Iterable[OptionSource] = (),
     *,
     study: StrPath | None = None,
-    methods: str | Sequence[str] | None = None,
+    methods: str | Method | Sequence[str | Method] | Mapping[str, Method] | None = None,
     eps: float | Sequence[float] | None = None,
     alpha: float | None = None,
     seeds: int | None = None,
@@ -169,13 +192,15 @@ def compare(
     replace keys of every option, as `--set` does. `settings` are a study's further keys: `queries`, `synthesis`,
     `noise`, `device`, `circuit`, `qubits`, `payoff_bits` and `resources`.
 
+    A method is a name, or a `Method` of your own; a dict of those gives their names.
+
     With `out`, records and the report are kept there and a second call resumes. Tasks that gave no record are
     listed in the frame's `attrs["unfinished"]`.
     """
     single = isinstance(specs, Option | Mapping | str | PathLike) or is_pandas(specs, "DataFrame")
     sources: Any = [specs] if single else specs
     axes = {
-        "methods": methods,
+        "methods": _named(methods),
         "eps": eps,
         "alpha": alpha,
         "seeds": seeds,

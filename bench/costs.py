@@ -9,6 +9,7 @@ from statistics import linear_regression, median
 
 import numpy as np
 
+from bench._outside import OURS, known_estimators
 from bench._work import work_seconds
 from bench.methods import _warm_up_for, plan_for, prepare
 from bench.provenance import machine, versions
@@ -21,7 +22,6 @@ from bench.task import Settings, Task
 from optionspec import DEFAULT_LIMITS, CannotRun, Limits, Option
 from optionspec._progress import doing
 from qmc.engines.ideal import IdealShots
-from qmc.estimators import ESTIMATORS
 from qmc.estimators.base import Cost
 from qmc.plans.plan import Plan
 from qmc.plans.theorem_bounds import paper_qubits, theorem_bounds
@@ -95,7 +95,7 @@ def _timing(option: Option, method: str, eps: float, alpha: float, patience: flo
 def _classical(option: Option, eps: float, alpha: float, patience: float) -> dict[str, _Timing]:
     timings, slow_formulas = {}, option.contract.is_cpwa and option.model.reduced.rank > _QUICK_FACTORS
     for name, method in METHODS.items():
-        if not method.quantum and (method.seeded or not slow_formulas):
+        if name in OURS and not method.quantum and (method.seeded or not slow_formulas):
             with suppress(CannotRun):
                 timings[name] = _timing(option, name, eps, alpha, patience)
     return timings
@@ -107,7 +107,7 @@ def _estimator_cost(task: Task, plan: Plan) -> Cost:
     if warning := too_wide(task, rough):
         logging.getLogger("qmcbench").warning("%s: %s", task.option.name, warning)
     amplitude = plan.amplitude(rough.price)
-    estimator, settings = ESTIMATORS[str(task.settings.estimator)], task.settings
+    estimator, settings = known_estimators()[str(task.settings.estimator)], task.settings
     streams = (replace(task, settings=settings.model_copy(update={"seed": seed})).rng() for seed in range(_SEEDS))
     alpha = plan.estimator_alpha(settings.alpha)
     costs = [estimator.run(IdealShots(amplitude, rng), plan.amplitude_eps, alpha).cost for rng in streams]
@@ -171,6 +171,7 @@ def resources(
         option=option.to_spec(),
         request=settings.to_spec(),
         task=task.id,
-        versions=versions(),
+        versions=versions() | task._outside,
+        outside=task._outside,
         machine=machine(),
     )

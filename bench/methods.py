@@ -4,11 +4,12 @@ import pkgutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from bench.registry import METHODS, SYNTHESES
+from bench._outside import OURS, known_estimators, known_methods, resolve
+from bench.registry import SYNTHESES
 from bench.task import Task
 from classical.reference import Reference
 from classical.sampling import _check_cost
@@ -22,6 +23,22 @@ if TYPE_CHECKING:
 Run = Callable[[np.random.Generator], Estimate]
 
 
+class _OnBackend(NamedTuple):
+    sampler: Any
+    backend: Any
+
+
+def _with_backend(sampler: Any, backend: Any) -> Any:
+    """What travels as `sampler`. A backend alone gets Qiskit's own sampler."""
+    if backend is None:
+        return sampler
+    from qiskit.primitives import BackendSamplerV2
+
+    if sampler is None and not hasattr(backend, "run"):
+        raise InputError("a target says only which gates to use; pass a sampler with it, or a backend that runs")
+    return _OnBackend(sampler or BackendSamplerV2(backend=backend), backend)
+
+
 def _check_gates(task: Task, limit: str, limits: Limits) -> None:
     if bound := task._variant.least_gates:
         gates = pkgutil.resolve_name(bound)(task.option, task.settings.eps)
@@ -31,13 +48,13 @@ def _check_gates(task: Task, limit: str, limits: Limits) -> None:
 def plan_for(task: Task, limits: Limits = DEFAULT_LIMITS) -> Plan:
     settings = task.settings
     if not task.method.quantum:
-        quantum = ", ".join(name for name, each in METHODS.items() if each.quantum)
+        quantum = ", ".join(name for name, each in known_methods().items() if each.quantum)
         raise InputError(f"--method: {settings.method} is classical and has no circuit; use one of {quantum}")
     method = task._variant
     _check_gates(task, "counted_gates", limits)
     doing("planning the circuit")
     keywords = {key: getattr(settings, key) for key in method.settings if getattr(settings, key) is not None}
-    plan: Plan = pkgutil.resolve_name(method.target)(task.option, settings.eps, limits, **keywords)
+    plan: Plan = resolve(method.target)(task.option, settings.eps, limits, **keywords)
     return plan
 
 
@@ -45,8 +62,9 @@ def _engine_request(task: Task, sampler: Any) -> "EngineRequest":
     from qmc.engines.choice import EngineRequest  # imports Qiskit
 
     settings = task.settings
+    sampler, backend = sampler if isinstance(sampler, _OnBackend) else (sampler, None)
     return EngineRequest(
-        settings.engine or "auto", settings.device or "cpu", settings.circuit, settings.noise or 0.0, sampler
+        settings.engine or "auto", settings.device or "cpu", settings.circuit, settings.noise or 0.0, sampler, backend
     )
 
 
@@ -54,18 +72,23 @@ def _warm_up_for(task: Task, sampler: Any = None) -> None:
     """Raises `NotApplicable` at once if the method has no form for the option."""
     doing(f"loading {task.settings.method}")
     if not task._variant.quantum and not task.option.contract.is_cpwa:
-        _warm_up_on_graphs(task._variant.target)
+        _warm_up_on_graphs(task.settings.method)
     else:
         on_aer = task.method.quantum and _engine_request(task, sampler).runs_on_aer
         warm_up(task.settings.method, "aer" if on_aer else None)
 
 
+def _try_on_a_toy(name: str, price: Callable[..., Estimate], payoff: dict[str, Any], spot: object) -> None:
+    """An outside method need not manage the toy. If it has a fault, the real run reports that."""
+    toy = Option.from_spec({"market": {"spot": spot, "volatility": 0.2, "rate": 0, "maturity": 1}, "payoff": payoff})
+    with suppress(NotApplicable if name in OURS else Exception):
+        price(toy._form, 0.1, 0.05, np.random.default_rng(0), DEFAULT_LIMITS)
+
+
 @cache
-def _warm_up_on_graphs(target: str) -> None:
-    market = {"spot": 1, "volatility": 0.2, "rate": 0, "maturity": 1}
-    toy = Option.from_spec({"market": market, "payoff": {"kind": "lookback-put", "dates": 2}})
-    with suppress(NotApplicable):
-        pkgutil.resolve_name(target)(toy.paths, 0.1, 0.05, np.random.default_rng(0))
+def _warm_up_on_graphs(name: str) -> None:
+    if on_graphs := known_methods()[name].on_graphs:
+        _try_on_a_toy(name, resolve(on_graphs.target), {"kind": "lookback-put", "dates": 2}, 1)
 
 
 def prepare(
@@ -81,9 +104,9 @@ def prepare(
     method, settings, model = task._variant, task.settings, task.option._form
     if method.on_budget and settings.queries:
         _check_cost(model, settings.queries, "this budget", "Use fewer --queries", limits)
-        return partial(pkgutil.resolve_name(method.on_budget), model, settings.queries, settings.alpha)
+        return partial(resolve(method.on_budget), model, settings.queries, settings.alpha)
     if not method.quantum:
-        price = pkgutil.resolve_name(method.target)
+        price = resolve(method.target)
         if method.seeded:
             return lambda rng: price(model, settings.eps, settings.alpha, rng, limits)
         estimate = price(model, settings.eps, settings.alpha, None, limits)
@@ -91,6 +114,7 @@ def prepare(
 
     from qmc.pricing import Pricer  # imports Qiskit
 
+    known_estimators()
     request = _engine_request(task, sampler)
     _check_gates(task, "gates", limits)
 
@@ -106,8 +130,8 @@ def prepare(
 @cache
 def warm_up(name: str, engine: str | None = None) -> None:
     """Import a method and compile its kernels, so that neither lands in a record's time."""
-    method = METHODS[name]
-    target = pkgutil.resolve_name(method.target)
+    method = known_methods()[name]
+    target = resolve(method.target)
     if method.quantum:
         pkgutil.resolve_name("qmc.pricing:Pricer")
         pkgutil.resolve_name("qmc.circuits.counting:_warm_up")()
@@ -117,6 +141,4 @@ def warm_up(name: str, engine: str | None = None) -> None:
             with suppress(ImportError):  # the engine reports this itself, with advice
                 pkgutil.resolve_name("qmc.engines.aer")
         return
-    market = {"spot": [1, 1], "volatility": 0.2, "rate": 0, "maturity": 1}
-    toy = Option.from_spec({"market": market, "payoff": {"kind": "call-on-max", "strike": 1}})
-    target(toy.model, 0.1, 0.05, np.random.default_rng(0))
+    _try_on_a_toy(name, target, {"kind": "call-on-max" if name in OURS else "basket-call", "strike": 1}, [1, 1])

@@ -31,6 +31,8 @@ class Measurement(Line):
     option: dict[str, Any] = {}
     request: dict[str, Any] = {}
     task: str | None = None
+    outside: dict[str, str] = {}
+    """Those of `versions` that are of plug-ins, or of a method that was handed in."""
 
     @property
     def version(self) -> str:
@@ -44,7 +46,7 @@ class Measurement(Line):
 
     def to_json(self) -> str:
         data = self.model_dump()
-        context = {key: data.pop(key) for key in ("task", "request", "option", "versions", "machine")}
+        context = {key: data.pop(key) for key in ("task", "request", "option", "versions", "outside", "machine")}
         return json.dumps(data | context, allow_nan=False)  # the answer first, for a person who reads the line
 
 

@@ -4,15 +4,18 @@ This file imports nothing of the project's: the asv suite loads it by path, to l
 while an older commit is installed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
 class Method:
-    target: str
-    """"module:function". It is imported on first use, so that classical methods never load Qiskit."""
-    summary: str
+    target: str | Callable[..., Any]
+    """A function, or "module:function", which is imported on first use, so that classical methods never load Qiskit."""
+    summary: str = ""
     slope: float | None = None
     """The exponent of ε in the number of queries, in theory."""
     estimator: str | None = None
@@ -32,6 +35,12 @@ class Method:
     """The same method for a contract that has only a graph. A classical one is given its `PathModel`."""
     least_gates: str | None = None
     """"module:function" that bounds A's gates from below, from the option and ε, so that a refusal comes at once."""
+    name: str | None = None
+    """For one that is handed to `compare` or `price`. The default is its function's."""
+    libraries: tuple[str, ...] = ()
+    """The installed packages that an outside method rests on. Their versions go into its records."""
+    version: str | None = None
+    """That of an outside method's own code. The default is a digest of its file."""
 
     @property
     def quantum(self) -> bool:
@@ -92,3 +101,6 @@ ENGINES = ("auto", "exact", "sampled", "aer")
 DEVICES = ("cpu", "gpu")
 CIRCUITS = ("toffoli", "fourier", "compact")
 SYNTHESES = ("mixed", "deterministic")
+# Here for the command line's help, which cannot wait for the estimators to be imported.
+_ESTIMATOR_NAMES = ("miqae", "miqae-cp", "iqae", "mle", "sampling", "tuned", "phase")
+_READY = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.toml"))}

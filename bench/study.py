@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
-from bench.registry import METHODS
+from bench._outside import known_methods
+from bench.registry import _READY
 from bench.task import (
     Settings,
     Task,
@@ -35,7 +36,7 @@ from optionspec.reading.keys import unknown
 from optionspec.reading.text import read_document
 from optionspec.schema import FieldError, Table, each, is_list
 
-READY = {path.stem: path for path in sorted((Path(__file__).parent / "studies").glob("*.toml"))}
+READY = _READY
 OptionSource = Option | Mapping[str, Any] | str | PathLike[str]
 """Or a pandas DataFrame, as a book."""
 _PILOT = 4096  # paths, for the payoff's deviation
@@ -51,8 +52,8 @@ class Axes(Table):
 
     name: Annotated[str, PlainValidator(str)] = "compare"
     options: Annotated[tuple[Any, ...], PlainValidator(lambda value: tuple(value) if is_list(value) else (value,))] = ()
-    methods: Annotated[tuple[str, ...], _many(read_method)] = tuple(
-        name for name, method in METHODS.items() if method.by_default
+    methods: Annotated[tuple[str, ...], _many(read_method)] = Field(
+        default_factory=lambda: tuple(name for name, method in known_methods().items() if method.by_default)
     )
     eps: Annotated[tuple[float, ...] | None, _many(read_eps)] = None
     alpha: Annotated[float, PlainValidator(read_alpha)] = 0.05
@@ -113,10 +114,8 @@ def _deviation(model: Model) -> float:
 
 
 def _deviation_on_paths(model: PathModel) -> float:
-    from optionspec.graph._program import Program  # imports Numba
-
     return max(
-        float(Program.of_flows(model.flows).sample(model.factors, np.random.default_rng(0), _PILOT).std()),
+        float(model._program.sample(model.factors, np.random.default_rng(0), _PILOT).std()),
         model.size / 256,
     )
 
@@ -175,7 +174,7 @@ class Study:
 
     def counted(self) -> list[Task]:
         """The tasks whose resources are counted."""
-        quantum = [variant for variant in self._variants() if METHODS[variant.method].quantum]
+        quantum = [variant for variant in self._variants() if known_methods()[variant.method].quantum]
         return [
             Task(option, variant.model_copy(update={"eps": eps}))
             for option, variant, eps in product(self.options, quantum, self.axes.resources)
@@ -183,7 +182,7 @@ class Study:
 
     def _goals(self, variant: Settings, values: Sequence[float]) -> list[Mapping[str, float]]:
         """A variant's ε values and fixed budgets. Budgets replace the default ε, and join any that is given."""
-        budgets = self.axes.queries if METHODS[variant.method].on_budget else ()
+        budgets = self.axes.queries if known_methods()[variant.method].on_budget else ()
         by_eps = [{"eps": eps} for eps in values] if self.axes.eps or not budgets else []
         return [*by_eps, *({"queries": queries} for queries in budgets)]
 
@@ -197,7 +196,7 @@ class Study:
         for option in self.options:
             values = self.axes.eps or default_eps(option)
             for variant in variants:
-                size = seeds if METHODS[variant.method].quantum else _SEEDS_PER_GROUP
+                size = seeds if known_methods()[variant.method].quantum else _SEEDS_PER_GROUP
                 for goal, start in product(self._goals(variant, values), range(0, seeds, size)):
                     yield [
                         Task(option, variant.model_copy(update={**goal, "seed": seed}))

@@ -10,12 +10,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from bench.registry import CIRCUITS, DEVICES, ENGINES, METHODS, SYNTHESES, Method
+from bench._outside import OURS, enter, given, known_estimators, known_methods, load_plugins, outside_versions
+from bench.registry import CIRCUITS, DEVICES, ENGINES, SYNTHESES, Method
 from optionspec import NotApplicable, Option
+from optionspec._plugins import provider
+from optionspec.payoffs import _kinds
 from optionspec.reading import values
 from optionspec.reading.keys import choose
 from optionspec.schema import Table
-from qmc.estimators import ESTIMATORS
 
 _QUANTUM_ONLY = ("engine", "estimator", "device", "circuit", "noise", "synthesis")
 _GRID_ONLY = ("qubits", "payoff_bits")
@@ -39,9 +41,16 @@ def _whole(value: Any) -> int:
     return value if type(value) is int else values.whole_number(value)
 
 
-read_method = _one_of("method", METHODS)
+def read_method(value: Any) -> str:
+    load_plugins()
+    return enter(value) if isinstance(value, Method) else choose("method", value, known_methods())
+
+
+def read_estimator(value: Any) -> str:
+    return choose("estimator", value, known_estimators())
+
+
 read_engine = _one_of("engine", ENGINES)
-read_estimator = _one_of("estimator", ESTIMATORS)
 read_eps = _bounded(values.number, lambda eps: 1e-100 <= eps <= 1e100, "positive (from 1e-100 to 1e100)")
 read_alpha = _bounded(values.number, lambda alpha: 1e-12 <= alpha < 1, "between 0 and 1 (at least 1e-12)")
 read_noise = _bounded(values.number, lambda rate: 0 <= rate <= 0.5, "an error rate from 0 to 0.5")
@@ -70,7 +79,7 @@ class Settings(Table):
     @property
     def ignored(self) -> list[str]:
         """The settings that were given and mean nothing to the method."""
-        method = METHODS[self.method]
+        method = known_methods()[self.method]
         unused = (
             *(() if method.quantum else _QUANTUM_ONLY),
             *(key for key in _GRID_ONLY if key not in method.settings),
@@ -80,7 +89,7 @@ class Settings(Table):
 
     def canonical(self) -> "Settings":
         """Defaults filled in and ignored settings dropped, so that equal runs have equal settings."""
-        method, changes = METHODS[self.method], dict.fromkeys(self.ignored)
+        method, changes = known_methods()[self.method], dict.fromkeys(self.ignored)
         if method.quantum:
             changes |= {
                 "engine": self.engine or "auto",
@@ -107,7 +116,21 @@ class Task:
 
     @property
     def method(self) -> Method:
-        return METHODS[self.settings.method]
+        return known_methods()[self.settings.method]
+
+    @property
+    def _outside(self) -> dict[str, str]:
+        """The versions of what it uses from other packages."""
+        return outside_versions(self.settings.method, self.settings.estimator, self.option.contract.kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process finds plug-ins itself, but must be sent a method that only this one was given."""
+        name = self.settings.method
+        return _received, (
+            self.option,
+            self.settings,
+            None if name in OURS or provider("methods", name) else self.method,
+        )
 
     @property
     def _variant(self) -> Method:
@@ -117,7 +140,7 @@ class Task:
             return method
         if method.on_graphs is None:
             able = ", ".join(
-                name for name, each in METHODS.items() if each.on_graphs and each.quantum == method.quantum
+                name for name, each in known_methods().items() if each.on_graphs and each.quantum == method.quantum
             )
             raise NotApplicable(
                 f"{self.settings.method} needs a continuous piecewise affine payoff at maturity, and {contract.kind} "
@@ -135,3 +158,11 @@ class Task:
         goal = settings.queries or settings.eps
         key = digest(self.option.identity, settings.method, goal, settings.alpha, settings.seed)
         return np.random.default_rng(int(key, 16))
+
+
+def _received(option: Option, settings: Settings, method: Method | None) -> Task:
+    load_plugins()
+    _kinds()
+    if method is not None:
+        given[settings.method] = method
+    return Task(option, settings)

@@ -7,15 +7,15 @@ closed-form. The crossings are all the real roots of sums of exponentials, isola
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from optionspec import Array
+from optionspec._compiled import jitted
 
 _REACH = 20.0  # covers the largest tilt that an option may have, 8, with 12 deviations to spare
 _ZERO = 0.0  # starting a counter from a bare 0 would have its callees compiled once more, for that literal
 # Plain loops throughout: array expressions would take Numba several times as long to compile.
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = jitted(nogil=True, error_model="numpy")
 
 
 @_compiled

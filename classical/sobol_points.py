@@ -9,12 +9,12 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats.qmc import Sobol
 
 from optionspec import Array
+from optionspec._compiled import jitted
 
 Integers = NDArray[np.int64]
 BITS = 32
@@ -50,7 +50,7 @@ def scrambles(rng: np.random.Generator, count: int, dimensions: int) -> Integers
     return drawn
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _normals(plain: Integers, matrices: Integers, start: int, count: int, table: Array) -> Array:
     dimensions, known = plain.shape
     out, steps = np.empty((dimensions, len(matrices) * count)), np.zeros(known + 1, dtype=np.int64)

@@ -7,9 +7,9 @@ here because NumPy and Numba both reach the generator through a function pointer
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from optionspec._compiled import jitted
 from optionspec.payoff import Array
 
 _LAYERS = 256
@@ -33,7 +33,7 @@ Words = NDArray[np.uint64]
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jitted(nogil=True, inline="always")
 def _step(state: State) -> tuple[np.uint64, State]:
     a, b, c, counter = state
     word = a + b + counter
@@ -41,14 +41,14 @@ def _step(state: State) -> tuple[np.uint64, State]:
     return word, (b ^ b >> np.uint64(11), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jitted(nogil=True, inline="always")
 def _uniform(state: State) -> tuple[float, State]:
     """On (0, 1]."""
     word, state = _step(state)
     return (np.int64(word >> np.uint64(11)) + 1) * 2.0**-53, state
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jitted(nogil=True, inline="always")
 def _first_try(word: np.uint64) -> tuple[float, bool]:
     """A point of a random layer, and whether it is under the layer above, as 98.5% are."""
     layer = word & np.uint64(_LAYERS - 1)
@@ -56,7 +56,7 @@ def _first_try(word: np.uint64) -> tuple[float, bool]:
     return x, abs(x) < _EDGES[layer + np.uint64(1)]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jitted(nogil=True, inline="always")
 def _normal(word: np.uint64, state: State) -> tuple[float, State]:
     """The draw that starts with this word."""
     while True:
@@ -79,7 +79,7 @@ def _normal(word: np.uint64, state: State) -> tuple[float, State]:
         chance, state = _uniform(state)
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def fill(out: Array, seed: Words) -> None:
     """`seed` is the generator's state, and moves on."""
     state = seed[0], seed[1], seed[2], seed[3]
@@ -89,7 +89,7 @@ def fill(out: Array, seed: Words) -> None:
     seed[0], seed[1], seed[2], seed[3] = state
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def lanes_from(seed: Words, count: int) -> Words:
     """The states of that many further generators, a column each, and two rows to work in."""
     state, lanes = (seed[0], seed[1], seed[2], seed[3]), np.empty((6, count), dtype=np.uint64)
@@ -100,7 +100,7 @@ def lanes_from(seed: Words, count: int) -> Words:
     return lanes
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def fill_by_lanes(out: Array, lanes: Words, seed: Words) -> None:
     """As `fill`, with a generator for each entry. They step as vector code, and `seed` serves the rare second tries."""
     a, b, c, counter, words = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4]

@@ -30,7 +30,7 @@ class Pricer:
     def __call__(self, alpha: float, rng: np.random.Generator) -> Estimate:
         plan, engine = self._plan, self._engine
         interval = ESTIMATORS[self._estimator].run(engine.shots(rng), plan.amplitude_eps, plan.estimator_alpha(alpha))
-        warnings = list(plan.warnings)
+        warnings = [*plan.warnings, *engine.warnings]
         if not interval.consistent:
             warnings.append("The shots of different Grover powers fit no single amplitude; do not trust the interval.")
         if not interval.converged:

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy.stats import binom, norm
 
@@ -19,6 +20,26 @@ PUBLISHED = {
     row["spec"]["name"]: row
     for row in map(json.loads, (FIXTURES / "path_prices.jsonl").read_text("utf-8").splitlines())
 }
+
+
+class Optional:
+    """A package that some platforms lack. A test that touches it is skipped there, by name."""
+
+    def __init__(self, name):
+        self._name = name
+
+    def __getattr__(self, attribute):
+        if attribute.startswith(("_", "pytest")):
+            raise AttributeError(attribute)
+        package = pytest.importorskip(self._name)
+        return (
+            getattr(package, attribute)
+            if hasattr(package, attribute)
+            else pytest.importorskip(f"{self._name}.{attribute}")
+        )
+
+
+ql, qblaze = Optional("QuantLib"), Optional("qblaze")
 
 
 def example(name):

@@ -9,6 +9,7 @@ from dataclasses import fields
 import pytest
 
 import bench
+from bench._outside import OURS
 from bench.study import READY, Study
 from optionspec.payoffs import KINDS
 from qmc.estimators import ESTIMATORS
@@ -46,7 +47,7 @@ def test_example(cli, tmp_path, kind, body):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("methods.md", bench.METHODS),
+        ("methods.md", sorted(OURS)),
         ("specs.md", KINDS),
         ("estimators.md", ESTIMATORS),
         ("studies.md", READY),

@@ -1,48 +1,16 @@
-"""What the terminal shows. Results go to standard output; progress and warnings go to standard error."""
+"""Records, counts and tables as the terminal shows them."""
 
-import json
-import logging
-import sys
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import Any
 
-import rich.table
-from rich.box import SIMPLE_HEAD
-from rich.console import Console
-from rich.text import Text
-
+from bench.cli._terminal import say, warn
 from bench.records import Record, ResourceRecord, Rival
 from bench.report.tables import Table, Value
 from bench.report.text import number, printable
 
 _MOST_ROWS, _MOST_WARNINGS = 200, 8
-
-
-def say(line: str = "") -> None:
-    print(printable(line), flush=True)
-
-
-def say_json(data: Any) -> None:
-    print(json.dumps(data), flush=True)
-
-
-def warn(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
-
-
-class WarningHandler(logging.Handler):
-    """Says each thing once."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
-            warn(f"warning: {message}")
 
 
 def warn_of(records: Sequence[Record], said: Collection[str]) -> None:
@@ -63,6 +31,11 @@ def warn_of(records: Sequence[Record], said: Collection[str]) -> None:
 def show_table(table: Table) -> None:
     if not table.rows:
         return
+    import rich.table  # slow to import
+    from rich.box import SIMPLE_HEAD
+    from rich.console import Console
+    from rich.text import Text
+
     shown = rich.table.Table(box=SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1), show_edge=False)
     for heading, numeric in zip(table.headings, table.numeric, strict=True):
         shown.add_column(

@@ -5,12 +5,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bench.registry import CIRCUITS, DEVICES, ENGINES, METHODS, SYNTHESES
-from qmc.estimators import ESTIMATORS
+from bench.registry import _ESTIMATOR_NAMES, CIRCUITS, DEVICES, ENGINES, METHODS, SYNTHESES
+from optionspec._plugins import offered
 
-METHOD_HELP = "; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
+METHOD_HELP = "; ".join(
+    [
+        *(f"{name}: {method.summary}" for name, method in METHODS.items()),
+        *(f"{name}: a plug-in" for name in offered("methods").values() if name not in METHODS),
+    ]
+)
 ENGINE_HELP = f"One of {', '.join(ENGINES)}. Default: auto."
-ESTIMATOR_HELP = f"One of {', '.join(ESTIMATORS)}. Default: the method's own."
+ESTIMATOR_HELP = f"One of {', '.join([*_ESTIMATOR_NAMES, *offered('estimators').values()])}. Default: the method's own."
 QUERIES_HELP = "For a classical sampler, a fixed budget of payoff evaluations in place of --eps."
 
 Spec = Annotated[Path, Argument(metavar="SPEC", help="A TOML or JSON spec, or a CSV or xlsx book.")]

@@ -1,4 +1,7 @@
-"""The `qmcbench` command: its subcommands, and the exit code of each kind of error."""
+"""The `qmcbench` command: its subcommands, and the exit code of each kind of error.
+
+A command imports what it needs when it runs, so that help is quick.
+"""
 
 import io
 import logging
@@ -8,18 +11,11 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import display, pricing, quantum
-from bench.provenance import product_version, versions
-from bench.task import Settings
-from optionspec import QmcbenchError
-from optionspec.schema import FieldError
+from bench.cli import pricing, quantum
+from bench.cli._terminal import WarningHandler, say, warn
+from optionspec.errors import QmcbenchError
 
-_FLAGS = {key: key.replace("_", "-") for key in Settings.model_fields} | {
-    "methods": "method",
-    "engines": "engine",
-    "estimators": "estimator",
-    "seeds": "seeds",
-}
+_PLURALS = {"methods": "method", "engines": "engine", "estimators": "estimator", "seeds": "seeds"}
 
 app = typer.Typer(
     help="What quantum and classical Monte Carlo each cost to price an option to within ε.",
@@ -32,6 +28,7 @@ app = typer.Typer(
 app.command()(pricing.price)
 app.command()(pricing.compare)
 app.command()(pricing.report)
+app.command()(pricing.check)
 app.command()(quantum.paper)
 app.command()(quantum.lemmas)
 app.command()(quantum.circuit)
@@ -41,7 +38,9 @@ app.command()(quantum.estimators)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        display.say(product_version(versions()))
+        from bench.provenance import product_version, versions
+
+        say(product_version(versions()))
         raise typer.Exit
 
 
@@ -54,13 +53,17 @@ def _options(
 
 def _message(error: QmcbenchError) -> str:
     """Errors in files come with their path already, so a bare field is a flag."""
-    if isinstance(error, FieldError) and error.location and error.location[0] in _FLAGS:
-        return f"--{_FLAGS[str(error.location[0])]}: {error.cause}"
+    from bench.task import Settings
+    from optionspec.schema import FieldError
+
+    flags = {key: key.replace("_", "-") for key in Settings.model_fields} | _PLURALS
+    if isinstance(error, FieldError) and error.location and error.location[0] in flags:
+        return f"--{flags[str(error.location[0])]}: {error.cause}"
     return str(error)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    logger, handler = logging.getLogger("qmcbench"), display.WarningHandler()
+    logger, handler = logging.getLogger("qmcbench"), WarningHandler()
     logger.addHandler(handler)
     sys.set_int_max_str_digits(100_000)  # a joint table on 500 assets has a gate count of thousands of digits
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -68,10 +71,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         app(arguments, prog_name="qmcbench")
     except QmcbenchError as error:
-        display.warn(f"error: {_message(error)}")
+        warn(f"error: {_message(error)}")
         sys.exit(error.exit_code)
     except MemoryError:
-        display.warn("error: out of memory; use a larger --eps, or do not lift the --limit that guards this")
+        warn("error: out of memory; use a larger --eps, or do not lift the --limit that guards this")
         sys.exit(3)
     finally:
         logger.removeHandler(handler)

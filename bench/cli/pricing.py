@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from bench import api
-from bench.cli import display, flags
+from bench.cli import flags
 from bench.cli._progress import progress_line
-from bench.study import READY, Study
-from optionspec import CannotRun, Limits, QmcbenchError
+from bench.cli._terminal import say, say_json, warn
+from bench.registry import _READY
 from optionspec._progress import doing
+from optionspec.errors import CannotRun, QmcbenchError
+from optionspec.limits import Limits
 
 if TYPE_CHECKING:
     from bench.report.document import Document
@@ -39,6 +40,9 @@ def price(
     overrides: flags.Set = None,
 ) -> None:
     """Price an option, or each option of a book, with one method."""
+    from bench import api
+    from bench.cli import display
+
     limits = Limits.parse(limit or ())
     settings = {"method": method, "eps": eps, "alpha": alpha, "seed": seed, "engine": engine, "estimator": estimator}
     more = {"device": device, "qubits": qubits, "payoff_bits": payoff_bits, "circuit": circuit, "noise": noise}
@@ -64,29 +68,31 @@ def price(
     display.warn_of(records, {warning for task in tasks for warning in task.option.warnings})
     if refusals:
         for refusal in refusals[1:]:
-            display.warn(f"warning: not priced: {refusal}")
+            warn(f"warning: not priced: {refusal}")
         raise CannotRun(f"{len(refusals)} of {len(tasks)} options were not priced. The first is {refusals[0]}")
 
 
 def _show(document: "Document", folder: Path) -> None:
+    from bench.cli import display
+
     for stem in ("table", *(stem for stem in document.tables if stem not in ("table", "hardware"))):
         display.show_table(
             document.tables[stem].without("estimator", "reference", "grover_calls", "gates", "work_seconds")
         )
     for heading, sentences in document.answers:
-        display.say()
-        display.say(heading)
+        say()
+        say(heading)
         for sentence in sentences:
-            display.say(f"  - {sentence}")
+            say(f"  - {sentence}")
     for warning in document.warnings:
-        display.warn(f"warning: {warning}")
-    display.say()
-    display.say(f"The report is {folder / 'report.html'}")
+        warn(f"warning: {warning}")
+    say()
+    say(f"The report is {folder / 'report.html'}")
 
 
 def compare(
     specs: flags.Specs = None,
-    study: Annotated[str | None, Option(metavar="FILE", help=f"A study file, or one of {', '.join(READY)}.")] = None,
+    study: Annotated[str | None, Option(metavar="FILE", help=f"A study file, or one of {', '.join(_READY)}.")] = None,
     method: Annotated[list[str] | None, Option(help="Repeatable. Default: those of the default comparison.")] = None,
     eps: Annotated[list[float] | None, Option(help="Repeatable. Default: eight values scaled to each option.")] = None,
     alpha: Annotated[float | None, Option(help="The chance of missing ε. Default: 0.05.")] = None,
@@ -107,7 +113,9 @@ def compare(
     overrides: flags.Set = None,
 ) -> None:
     """Run methods against each other, and write records, tables, plots and a report. Run it again to resume."""
+    from bench import api
     from bench.report.document import document_of
+    from bench.study import Study
 
     limits = Limits.parse(limit or ())
     lists = {
@@ -145,7 +153,29 @@ def report(
     ] = None,
 ) -> None:
     """Make tables, plots and report.html from stored results. Several folders are merged."""
+    from bench import api
+
     with progress_line("reports"):
         doing("writing the report")
         document, folder = api.report(paths, out)
     _show(document, folder)
+
+
+def check(
+    method: Annotated[str, Option(help="A method of ours, or of a plug-in.")], as_json: flags.Json = False
+) -> None:
+    """Test a method against the contract that every method must keep. Exit 1 if it breaks that."""
+    from bench.contract import CASES, findings
+
+    found = []
+    with progress_line("cases") as progress:
+        for finding in findings(method):
+            found.append(finding)
+            progress(len(found), len(CASES))
+    for finding in found:
+        if as_json:
+            say_json(vars(finding))
+        else:
+            say(f"{finding.status:<8} {finding.case}" + (f": {finding.detail}" if finding.detail else ""))
+    if failed := sum(finding.status == "failed" for finding in found):
+        raise QmcbenchError(f"{method} failed {failed} of {len(found)} cases")

@@ -9,17 +9,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bench import api
-from bench.cli import display, flags
+from bench.cli import flags
 from bench.cli._progress import progress_line
-from bench.methods import plan_for
+from bench.cli._terminal import say, say_json
 from bench.report.tables import Table
-from bench.runs.store import RESOURCES, Journal, locked, refuse_existing, write_new
-from bench.study import Study
-from bench.task import Settings
-from optionspec import InputError, Limits
+from optionspec.errors import InputError
+from optionspec.limits import Limits
 from optionspec.reading.keys import choose
-from qmc.estimators import ESTIMATORS
 
 
 def circuit(
@@ -37,6 +33,9 @@ def circuit(
     overrides: flags.Set = None,
 ) -> None:
     """Write A or Q^K A, loader included. For A, price = offset + scale·P(objective qubit = 1)."""
+    from bench import api
+    from bench.methods import plan_for
+    from bench.runs.store import refuse_existing, write_new
     from qmc.circuits.export import FORMATS
     from qmc.circuits.oracle import build
 
@@ -52,10 +51,10 @@ def circuit(
         write_new(out, FORMATS[suffix](oracle, power, limits))
     readout = {"objective_qubit": oracle.wiring.objective, "offset": float(plan.offset), "scale": float(plan.scale)}
     if as_json:
-        display.say_json({**readout, "qubits": oracle.qubits, "gates": oracle.gates, "power": power, "file": str(out)})
+        say_json({**readout, "qubits": oracle.qubits, "gates": oracle.gates, "power": power, "file": str(out)})
     else:
-        display.say(f"Wrote {out}. A has {oracle.qubits:,} qubits and {oracle.gates:,} gates.")
-        display.say("For A, price = {offset!r} + {scale!r} · P(qubit {objective_qubit} = 1).".format(**readout))
+        say(f"Wrote {out}. A has {oracle.qubits:,} qubits and {oracle.gates:,} gates.")
+        say("For A, price = {offset!r} + {scale!r} · P(qubit {objective_qubit} = 1).".format(**readout))
 
 
 def resources(
@@ -76,7 +75,10 @@ def resources(
     overrides: flags.Set = None,
 ) -> None:
     """Count qubits, Toffolis and T gates without simulating, and find the T-gate rate that breaks even."""
-    from bench import costs
+    from bench import api, costs
+    from bench.cli import display
+    from bench.runs.store import RESOURCES, Journal, locked
+    from bench.study import Study
 
     if not specs and not study:
         raise InputError("give a SPEC, or a --study whose options to count")
@@ -124,11 +126,14 @@ def estimators(
     limit: flags.Limit = None,
 ) -> None:
     """Compare the amplitude estimators on random amplitudes and on awkward ones."""
+    from bench._outside import known_estimators
     from bench._worst_amplitude import worst_amplitude
+    from bench.cli import display
     from bench.estimator_trials import AWKWARD, compare_estimators
+    from bench.task import Settings
 
     Settings(method="q-grid", eps=eps, alpha=alpha, seed=seed)
-    names = [choose("estimator", name, ESTIMATORS) for name in estimator or ESTIMATORS]
+    names = [choose("estimator", name, known_estimators()) for name in estimator or known_estimators()]
     limits, amplitudes = Limits.parse(limit or ()), amplitude or []
     if outside := [a for a in amplitudes if not 0 <= a <= 1]:
         raise InputError(f"--amplitude: must be a probability from 0 to 1, not {outside[0]:g}")
@@ -142,13 +147,14 @@ def estimators(
             progress(len(rows), len(names))
     if as_json:
         for row in rows:
-            display.say_json(row)
+            say_json(row)
     else:
         display.show_estimators(rows)
 
 
 def lemmas() -> None:
     """Set the paper's qubit and gate bound for each circuit lemma beside the counts of the built blocks."""
+    from bench.cli import display
     from qmc.circuits.lemmas import lemma_rows
 
     found = list(lemma_rows())
@@ -166,7 +172,10 @@ def paper(
     limit: flags.Limit = None,
 ) -> None:
     """Redo the three tables of arXiv 2301.09241 and their figures. All values are undiscounted."""
+    from bench import api
+    from bench.cli import display
     from bench.paper import Redone, paper_files, published, redo
+    from bench.runs.store import refuse_existing, write_new
 
     rows = published()
     if kind:
@@ -189,4 +198,4 @@ def paper(
     held = sum(row.low <= row.grid <= row.high for row in redone)
     note = f"{held} of {len(rows)} intervals hold the grid's value. Mean width {ours:.4f}; the paper's, {theirs:.4f}."
     display.show_table(Table("Section 3, redone", [f.name for f in fields(Redone)], list(map(astuple, redone)), note))
-    display.say(f"Wrote {folder / 'paper.csv'} and its figures.")
+    say(f"Wrote {folder / 'paper.csv'} and its figures.")

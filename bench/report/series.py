@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
 
+from bench._outside import known_estimators, known_methods
 from bench.records import Record
-from bench.registry import METHODS, SYNTHESES
+from bench.registry import SYNTHESES
 from bench.report.fits import Fit, fit_rate
-from qmc.estimators import ESTIMATORS
 
 _SETTINGS = (
     "estimator",
@@ -22,6 +22,7 @@ _SETTINGS = (
     "qubits",
     "payoff_bits",
     "synthesis",
+    "outside",
     "alpha",
     "version",
 )
@@ -85,7 +86,7 @@ class Series:
     @property
     def comparable(self) -> bool:
         """Whether its queries are what it costs to get the price within ε."""
-        known = METHODS.get(self.method)
+        known = known_methods().get(self.method)
         return self.first.queries is not None and (known is None or known.slope is not None) and not self.on_budget
 
     @property
@@ -95,7 +96,7 @@ class Series:
 
     @property
     def theory(self) -> float | None:
-        method, estimator = METHODS.get(self.method), ESTIMATORS.get(self.first.estimator or "")
+        method, estimator = known_methods().get(self.method), known_estimators().get(self.first.estimator or "")
         if method is None or method.slope is None:
             return None
         return float(method.slope * (estimator.rate_factor if estimator else 1))
@@ -132,6 +133,7 @@ class Priced:
 
 def _settings(record: Record) -> tuple[object, ...]:
     known = {"estimator": record.estimator, "alpha": record.alpha, "version": record.version}
+    known["outside"] = ", ".join(f"{name} {version}" for name, version in record.outside.items())
     known["synthesis"] = record.request.get("synthesis", SYNTHESES[0])
     return tuple(known.get(key, record.request.get(key)) for key in _SETTINGS)
 
@@ -153,7 +155,7 @@ def _series(records: Sequence[Record], on_budget: bool) -> list[Series]:
         if bool(budget := record.request.get("queries")) == on_budget:
             grouped[record.method].setdefault(_settings(record), defaultdict(list))[budget or record.eps].append(record)
     everywhere = [settings for variants in grouped.values() for settings in variants]
-    rank = {name: position for position, name in enumerate(METHODS)}
+    rank = {name: position for position, name in enumerate(known_methods())}
     series = []
     for method in sorted(grouped, key=lambda name: (rank.get(name, len(rank)), name)):
         variants = grouped[method]

@@ -1,14 +1,14 @@
 """Running groups of tasks on a Dask cluster."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-import psutil
-
-from bench.runs.processes import run_on_share
+from bench.provenance import product_version, versions
+from bench.records import Record
+from bench.runs._nodes import Probe, remote_functions, require_same, shares
+from bench.runs.processes import _packed, run_on_share
 from bench.runs.runner import Group, Outcome, unfinished
 from optionspec import CannotRun, InputError, Limits
 
@@ -16,21 +16,54 @@ _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 60
 
 
-def _run_on_worker(group: Group, limits: Limits, workers_by_host: dict[str, int]) -> list[Outcome]:
+def _run_on_worker(group: Group, limits: Limits, by_worker: dict[str, tuple[int, int]]) -> list[Outcome]:
     from distributed import get_worker
 
-    jobs = workers_by_host.get(get_worker().ip, 1)
-    return run_on_share(group, limits, jobs, max(1, (psutil.cpu_count() or 1) // jobs))
+    return run_on_share(group, limits, *by_worker.get(get_worker().address, (1, 1)))
 
 
-def _workers_by_host(client: Any, address: str) -> dict[str, int]:
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        raise CannotRun(
-            f"the scheduler has had no worker for a minute; start one with `dask worker {address}`"
-        ) from None
-    return dict(Counter(worker["host"] for worker in client.scheduler_info(n_workers=-1)["workers"].values()))
+class _Cluster:
+    """The scheduler and each worker are looked at once, before they are counted on."""
+
+    def __init__(self, client: Any, address: str, groups: Sequence[Group]) -> None:
+        self._client, self._address = client, address
+        outside = {name: version for group in groups for name, version in group[0]._outside.items()}
+        # "method NAME" is a digest of code and no package. It is checked in the records that come back.
+        self._packages = [name for name in outside if " " not in name]
+        self.wanted = {"qmcbench": product_version(versions()), **{name: outside[name] for name in self._packages}}
+        self._probe, self.guarded = remote_functions()
+        self._scheduler = client.run_on_scheduler(self._probe, self._packages)
+        self._probes: dict[str, Probe] = {}
+
+    def shares(self) -> dict[str, tuple[int, int]]:
+        """Raises `CannotRun` if there is no worker, or if any part of the cluster has other code."""
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise CannotRun(
+                f"the scheduler has had no worker for a minute; start one with `dask worker {self._address}`"
+            ) from None
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        if new := [worker for worker in workers if worker not in self._probes]:
+            # One that has died since it was listed is left out.
+            self._probes |= self._client.run(self._probe, self._packages, workers=new, on_error="ignore")
+        hosts = {worker: info["host"] for worker, info in workers.items() if worker in self._probes}
+        named = {f"worker {worker}": self._probes[worker] for worker in hosts}
+        require_same(self.wanted, {"the scheduler": self._scheduler, **named})
+        return shares(hosts, self._probes)
+
+    def checked(self, group: Group, outcomes: list[Outcome] | None) -> list[Outcome]:
+        if outcomes is None:
+            self.shares()
+            raise CannotRun(
+                "a worker with another qmcbench joined the cluster and left; run the command again to resume"
+            )
+        for outcome in outcomes:
+            if isinstance(outcome, Record) and outcome.outside != group[0]._outside:
+                raise CannotRun(
+                    f"a worker on {outcome.machine} has {outcome.outside}, and here it is {group[0]._outside}"
+                )
+        return outcomes
 
 
 def run_on_cluster(groups: Sequence[Group], limits: Limits, address: str) -> Iterator[Outcome]:
@@ -50,10 +83,12 @@ def run_on_cluster(groups: Sequence[Group], limits: Limits, address: str) -> Ite
     running: dict[Any, Group] = {}
     with client:
         try:
+            cluster = _Cluster(client, address, groups)
             while True:
-                hosts = _workers_by_host(client, address)
-                for group in islice(waiting, max(0, 4 * sum(hosts.values()) - len(running))):
-                    running[client.submit(_run_on_worker, group, limits, hosts, pure=False)] = group
+                by_worker = cluster.shares()
+                for group in islice(waiting, max(0, 4 * max(1, len(by_worker)) - len(running))):
+                    work = _packed(_run_on_worker, group, limits, by_worker)
+                    running[client.submit(cluster.guarded, cluster.wanted, work, pure=False)] = group
                 if not running:
                     return
                 finished = distributed.as_completed(running, loop=client.loop, timeout=_WORKER_SECONDS)
@@ -64,6 +99,6 @@ def run_on_cluster(groups: Sequence[Group], limits: Limits, address: str) -> Ite
                 for future in batch:
                     group = running.pop(future)
                     fault = future.exception()
-                    yield from unfinished(group, fault) if fault else future.result()
+                    yield from unfinished(group, fault) if fault else cluster.checked(group, future.result())
         except (OSError, CancelledError):
             raise CannotRun(f"the scheduler at {address} went away; run the command again to resume") from None

@@ -1,12 +1,13 @@
 """Running a study into a folder, and resuming it there."""
 
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import TypeVar
 
 from bench.provenance import product_version, versions
-from bench.records import Record, ResourceRecord, Unfinished
+from bench.records import Measurement, Record, ResourceRecord, Unfinished
 from bench.runs.results import Results
 from bench.runs.runner import Group, Outcome, outcomes, unfinished
 from bench.runs.store import RECORDS, RESOURCES, UNFINISHED, Journal, read_lines
@@ -14,6 +15,7 @@ from bench.task import Task, digest, read_count
 from optionspec import CannotRun, InputError, Limits
 
 _PATIENCE = 3.0  # seconds of one classical run, before a study's count extrapolates
+_Stored = TypeVar("_Stored", bound=Measurement)
 Progress = Callable[[int, int], None]
 """Called with the number of tasks done and the number in all."""
 
@@ -49,6 +51,14 @@ def check_workers(jobs: int, scheduler: str | None) -> None:
         raise InputError("--jobs is for local processes and --scheduler for a cluster; give one of them")
 
 
+def _done(stored: Iterable[_Stored], tasks: Iterable[Task]) -> dict[str | None, _Stored]:
+    """The lines that these tasks have from today's code, ours and that of others."""
+    version, outside = product_version(versions()), {task.id: task._outside for task in tasks}
+    return {
+        line.task: line for line in stored if (line.version, line.outside) == (version, outside.get(line.task or ""))
+    }
+
+
 def collect(
     groups: Sequence[Group],
     folder: Path,
@@ -66,7 +76,7 @@ def collect(
             "%s holds records of version %s. They stay, are reported apart, and do not count as done for %s.",
             *(folder, ", ".join(sorted(others)), version),
         )
-    found: dict[str | None, Outcome] = {record.task: record for record in stored if record.version == version}
+    found: dict[str | None, Outcome] = dict(_done(stored, [task for group in groups for task in group]))
     missing = [left for group in groups if (left := [task for task in group if task.id not in found])]
     total = sum(map(len, groups))
     done = total - sum(map(len, missing))
@@ -88,8 +98,7 @@ def count_missing(tasks: Sequence[Task], folder: Path, limits: Limits, results: 
     """Count the resources that the `locked` folder lacks, here and one at a time, since classical methods are timed."""
     from bench import costs  # imports Qiskit
 
-    version, notes = product_version(versions()), []
-    found = {line.task: line for line in read_lines(folder / RESOURCES, ResourceRecord) if line.version == version}
+    found, notes = _done(read_lines(folder / RESOURCES, ResourceRecord), tasks), []
     with Journal(folder / RESOURCES) as journal:
         for task in tasks:
             try:

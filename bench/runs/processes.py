@@ -2,17 +2,20 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from bench.runs.runner import Group, Outcome, outcomes, unfinished
-from optionspec import Limits
+from optionspec import InputError, Limits
 from optionspec.threads import THREADS_VARIABLE, thread_count
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -23,8 +26,28 @@ def run_on_share(group: Group, limits: Limits, jobs: int, threads: int) -> list[
     """Run a group in a worker that shares its machine with `jobs` − 1 others."""
     # A Dask worker may call this from several threads, which would share both the cores and mpmath's precision.
     with _ONE_AT_A_TIME, threadpool_limits(threads):
+        before = {name: os.environ[name] for name in _THREAD_VARIABLES if name in os.environ}
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))
-        return list(outcomes(group, limits, jobs))
+        try:
+            return list(outcomes(group, limits, jobs))
+        finally:  # a Dask worker lives on, and what it was told must still be there for the next run
+            for name in _THREAD_VARIABLES:
+                del os.environ[name]
+            os.environ.update(before)
+
+
+def _packed(function: Callable[..., list[Outcome]], *arguments: object) -> bytes:
+    """By cloudpickle, which can also send a method or a payoff that was written in a script or a notebook."""
+    try:
+        return bytes(cloudpickle.dumps(partial(function, *arguments)))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"a method or payoff cannot be sent to another process ({error}); run it with one job"
+        ) from None
+
+
+def _unpack_and_run(work: bytes) -> list[Outcome]:
+    return list(pickle.loads(work)())
 
 
 def _serve_the_parent() -> None:
@@ -48,7 +71,7 @@ def _run_until_broken(waiting: deque[Group], limits: Limits, jobs: int, suspects
     try:
         while waiting or running:
             while waiting and len(running) < 2 * jobs:
-                future = pool.submit(run_on_share, waiting[0], limits, jobs, threads)
+                future = pool.submit(_unpack_and_run, _packed(run_on_share, waiting[0], limits, jobs, threads))
                 running[future] = waiting.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 finished = future.result()

@@ -26,11 +26,21 @@ class Results:
             if not (path.is_file() or any((path / name).exists() for name in (RECORDS, UNFINISHED, RESOURCES))):
                 raise InputError(f"{path} has no {RECORDS}; give a folder that `qmcbench compare` wrote")
             for record in read_lines(path if path.is_file() else path / RECORDS, Record):
-                key = record.task, record.version, record.name, record.method, record.eps, record.seed
+                key = (
+                    record.task,
+                    record.version,
+                    *record.outside.items(),
+                    record.name,
+                    record.method,
+                    record.eps,
+                    record.seed,
+                )
                 records.setdefault(key if record.task else record.to_json(), record)
             if path.is_dir():
                 unfinished |= {note.task: note for note in read_lines(path / UNFINISHED, Unfinished)}
-                resources |= {(line.task, line.version): line for line in read_lines(path / RESOURCES, ResourceRecord)}
+                resources |= {
+                    (r.task, r.version, *r.outside.items()): r for r in read_lines(path / RESOURCES, ResourceRecord)
+                }
         done = {record.task for record in records.values()}
         notes = [note for note in unfinished.values() if note.task not in done]
         return cls(list(records.values()), notes, list(resources.values()))

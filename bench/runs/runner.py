@@ -15,7 +15,7 @@ from bench.references import reference_for
 from bench.runs._plausible import confined, doubts
 from bench.task import Task
 from classical.reference import Reference
-from optionspec import DEFAULT_LIMITS, CannotRun, Estimate, Limits, NotApplicable
+from optionspec import DEFAULT_LIMITS, CannotRun, Estimate, Limits, NotApplicable, QmcbenchError
 from optionspec._progress import doing
 from optionspec.threads import thread_count
 
@@ -69,6 +69,8 @@ def run_group(group: Group, limits: Limits = DEFAULT_LIMITS, jobs: int = 1, samp
         rng, settings = task.rng(), task.settings
         start = time.perf_counter()
         estimate = run(rng)
+        if not isinstance(estimate, Estimate):
+            raise QmcbenchError(f"{settings.method} must return an optionspec.Estimate, not {estimate!r:.60}")
         seconds = setup + time.perf_counter() - start
         eps = precision = settings.eps
         if settings.queries:
@@ -88,7 +90,8 @@ def run_group(group: Group, limits: Limits = DEFAULT_LIMITS, jobs: int = 1, samp
             option=task.option.to_spec(),
             request=settings.to_spec(),
             task=task.id,
-            versions=versions(),
+            versions=versions() | task._outside,
+            outside=task._outside,
             machine=machine(),
             jobs=jobs,
             threads=thread_count(),

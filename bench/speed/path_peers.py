@@ -8,7 +8,7 @@ import numpy as np
 
 import bench
 from bench.report.tables import Table, Value
-from bench.speed.peers import _ALPHA, _race
+from bench.speed.peers import _ALPHA, _quantlib_process, _race
 from classical._graphs import montecarlo, sobol
 from classical.sobol import _on_budget
 from optionspec import Option
@@ -29,12 +29,7 @@ def _ours(method: Any, option: Option, paths: int, seed: int) -> float:
 def _quantlib(kind: str, paths: int, seed: int) -> float:
     import QuantLib as ql
 
-    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    process = ql.BlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(100)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
-    )
+    today, process = ql.Settings.instance().evaluationDate, _quantlib_process(100, 0.05, 0.2)
     terms = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(today + 365)
     sampling = {"requiredSamples": paths, "seed": seed + 1, "brownianBridge": False}
     if kind == "asian-call":

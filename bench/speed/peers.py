@@ -44,15 +44,21 @@ def _ours(method: Any, option: Option, eps: float, seed: int) -> Any:
     return method.price(option.model, eps, _ALPHA, np.random.default_rng(seed))
 
 
-def _quantlib_mc(assets: int, paths: int, seed: int) -> float:
+def _quantlib_process(spot: float, rate: float, volatility: float) -> Any:
     import QuantLib as ql
 
     today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    process = ql.BlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(2.0)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.04, days)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.4, days)),
+    return ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(spot)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, rate, days)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), volatility, days)),
     )
+
+
+def _quantlib_mc(assets: int, paths: int, seed: int) -> float:
+    import QuantLib as ql
+
+    today, process = ql.Settings.instance().evaluationDate, _quantlib_process(2.0, 0.04, 0.4)
     processes = ql.StochasticProcessArray([process] * assets, (0.2 + 0.8 * np.eye(assets)).tolist())
     payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 2.0), assets)
     option = ql.BasketOption(payoff, ql.EuropeanExercise(today + 40))

@@ -6,6 +6,8 @@ The project is imported only inside functions, so that a commit which lacks some
 
 import importlib
 import runpy
+import subprocess
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -14,8 +16,20 @@ from typing import Any
 
 import numpy as np
 
-# Every commit must see the same list of parameters, so it comes from the working tree's registry.
-METHODS = runpy.run_path(str(Path(__file__).parent.parent / "registry.py"))["METHODS"]
+
+def _listed_methods() -> dict[str, Any]:
+    """Every commit must see the same parameters: the working tree's, or the last commit's while that is half edited."""
+    path = Path(__file__).parent.parent / "registry.py"
+    try:
+        return dict(runpy.run_path(str(path))["METHODS"])
+    except Exception:
+        with tempfile.TemporaryDirectory() as folder:
+            committed = Path(folder, path.name)
+            committed.write_bytes(subprocess.check_output(["git", "show", f"HEAD:./{path.name}"], cwd=path.parent))
+            return dict(runpy.run_path(str(committed))["METHODS"])
+
+
+METHODS = _listed_methods()
 CLASSICAL = [name for name, method in METHODS.items() if not method.quantum]
 QUANTUM = [name for name, method in METHODS.items() if method.quantum]
 ON_GRAPHS = [name for name, method in METHODS.items() if method.on_graphs]

@@ -8,15 +8,15 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from optionspec import Array
+from optionspec._compiled import jitted
 
 _TURNED = 32
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _fill_in(places: NDArray[np.int64], weights: Array, normals: Array) -> Array:
     """`normals[point, factor, path]` to `walks[date, factor, path]`. Place −1 is the start, where a walk is 0."""
     walks = np.empty_like(normals)

@@ -15,10 +15,10 @@ from functools import cache
 from itertools import groupby, pairwise
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr
 
 from optionspec import DEFAULT_LIMITS, Array, CannotRun, Estimate, Limits, NotApplicable
+from optionspec._compiled import jitted
 from optionspec.graph import Amount, PathModel
 from optionspec.graph._expressions import Node, Op
 from optionspec.graph._flows import flows_of, stops
@@ -35,7 +35,7 @@ _MOST_STATES = 64
 _ADVICE = "Use --method sobol"
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _density(points: Array, weights: Array, at: Array, deviation: float) -> Array:
     """Of the points plus a normal step, at rising places."""
     density, reach = np.zeros(len(at)), (_REACH + deviation) * deviation

@@ -6,9 +6,9 @@ Each instruction is one simple loop over the block, which the compiler turns int
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from optionspec._compiled import jitted
 from optionspec._normals import fill_by_lanes, lanes_from
 from optionspec.payoff import Array
 
@@ -19,7 +19,7 @@ _LN2_HIGH = 0.693145751953125  # few enough bits that a whole multiple of it is 
 _LN2_LOW = 1.4286068203094173e-06
 _C = tuple(1 / math.factorial(power) for power in range(12))
 _ROUNDER = 1.5 * 2**52  # adding this leaves a whole number in a double's low bits
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nnan", "ninf", "nsz"})
+_compiled = jitted(nogil=True, error_model="numpy", fastmath={"contract", "nnan", "ninf", "nsz"})
 
 
 @_compiled

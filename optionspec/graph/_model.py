@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from optionspec.errors import InputError
 from optionspec.graph._expressions import Amount, Node, Op
 from optionspec.graph._flows import Flow, flows_of
 from optionspec.graph._ranges import Range, ranges
 from optionspec.graph._walks import in_order
 from optionspec.model import _pivoted_cholesky, _principal, _require_resolvable
 from optionspec.payoff import Array
+
+if TYPE_CHECKING:
+    from optionspec.graph._program import Program
 
 REACHES: Array = np.concatenate([np.arange(0.0, 8.0, 0.25), np.arange(8.0, 20.1, 0.5)])
 """The deviations at which `PathModel.range` is known: up to the largest tilt of an option, 8, with 12 to spare."""
@@ -96,6 +101,24 @@ class PathModel:
 
     def deviation_of(self, coefficients: dict[Node, float]) -> float:
         return float(np.linalg.norm(self.exposures(coefficients)))
+
+    def payoffs(self, motion: Array) -> Array:
+        """The value on each path of `motion[date, factor, path]`: `rank` standard Brownian motions on `dates`.
+
+        This is for an outside method. The price is the mean of the result.
+        """
+        if np.shape(motion)[:-1] != (len(self.dates), self.rank):  # the kernel checks no index
+            raise InputError(
+                f"motion must have the shape ({len(self.dates)}, {self.rank}, paths), not {np.shape(motion)}"
+            )
+        rows = np.searchsorted(self.dates, self._program.dates)
+        return np.asarray(self._program.on_walks(self.factors, np.asarray(motion, dtype=float)[rows])[0])
+
+    @cached_property
+    def _program(self) -> "Program":
+        from optionspec.graph._program import Program  # imports Numba
+
+        return Program.of_flows(self.flows)
 
     def require_resolvable(self, eps: float) -> None:
         _require_resolvable(eps, self.size)

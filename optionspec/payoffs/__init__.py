@@ -1,5 +1,6 @@
 """The registry of named payoff kinds."""
 
+from optionspec._plugins import load_into
 from optionspec.errors import InputError
 from optionspec.payoffs import basket, general, paths, rainbow, vanilla
 from optionspec.payoffs.base import Contract
@@ -32,9 +33,17 @@ KINDS: dict[str, type[Contract]] = {
 }
 
 
+def _kinds() -> dict[str, type[Contract]]:
+    """`KINDS`, with those of plug-ins."""
+    load_into(
+        KINDS, "payoffs", "a Contract class", lambda value: isinstance(value, type) and issubclass(value, Contract)
+    )
+    return KINDS
+
+
 def _kind_of(table: dict[str, object]) -> type[Contract] | None:
     """None if the table names no kind that is known, which `read_contract` reports."""
-    return KINDS.get(canonical(table.get("kind"), "-"))
+    return _kinds().get(canonical(table.get("kind"), "-"))
 
 
 def read_contract(data: object) -> Contract:
@@ -43,9 +52,9 @@ def read_contract(data: object) -> Contract:
         return data
     table = canonical_keys(data)
     if "kind" not in table:
-        raise FieldError(("kind",), f"is missing; it is one of {', '.join(KINDS)}")
+        raise FieldError(("kind",), f"is missing; it is one of {', '.join(_kinds())}")
     try:
-        kind = choose("kind", table["kind"], KINDS)
+        kind = choose("kind", table["kind"], _kinds())
     except InputError as error:
         raise FieldError(("kind",), str(error)) from None
     return KINDS[kind].read({**table, "kind": kind})

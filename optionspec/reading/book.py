@@ -11,7 +11,7 @@ from optionspec.errors import InputError
 from optionspec.limits import Limits
 from optionspec.market import Market
 from optionspec.option import Option, _announce
-from optionspec.payoffs import KINDS
+from optionspec.payoffs import _kinds
 from optionspec.reading._cells import CellReader
 from optionspec.reading._columns import Cells, Page
 from optionspec.reading._headings import MATRICES, PER_ASSET, Column, all_keys, column_of
@@ -48,7 +48,7 @@ def _read_book(path: Path, limits: Limits, encoding: str | None, overrides: Over
 def _options_of(sheets: Sequence[Sheet], source: str, stem: str, limits: Limits, overrides: Overrides) -> list[Option]:
     pages = [Page.of(sheet, overrides.values) for sheet in sheets]
     _warn_of_ignored(source, pages)
-    date_keys = frozenset(["time", "maturity", *(key for kind in KINDS.values() for key in kind._date_lists())])
+    date_keys = frozenset(["time", "maturity", *(key for kind in _kinds().values() for key in kind._date_lists())])
     dates = CellReader.dates_of((cell for page in pages for cell in page.cells()), date_keys)
     options: list[Option] = []
     for page in pages:

@@ -4,16 +4,16 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from optionspec import Limits
+from optionspec._compiled import jitted
 from qmc.circuits.netlist import GATE_NAMES, Netlist
 
 _BUFFER = 1 << 20
 
 
-@njit(cache=True)
+@jitted()
 def _stack(rows: NDArray[np.int32], heights: NDArray[np.int64], layers: NDArray[np.int64]) -> None:
     """Put each gate on top of the last gate on its qubits, once for each column of `heights`.
 

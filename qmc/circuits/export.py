@@ -10,6 +10,8 @@ from optionspec import Limits
 from qmc.circuits.grover import amplified, grover_operator
 from qmc.circuits.oracle import Oracle
 
+_QPY_VERSION = 13  # the oldest that Qiskit 2 writes, and all its releases read
+
 
 def _circuit(oracle: Oracle, power: int, limits: Limits) -> QuantumCircuit:
     limits.check("gates", oracle.gates * (2 * power + 1), f"Q^{power} A", "Use a smaller --power")
@@ -18,7 +20,7 @@ def _circuit(oracle: Oracle, power: int, limits: Limits) -> QuantumCircuit:
 
 def _qpy(oracle: Oracle, power: int, limits: Limits) -> bytes:
     buffer = io.BytesIO()
-    qpy.dump(_circuit(oracle, power, limits), buffer)
+    qpy.dump(_circuit(oracle, power, limits), buffer, version=_QPY_VERSION)
     return buffer.getvalue()
 
 

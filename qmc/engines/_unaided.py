@@ -4,10 +4,10 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from optionspec import Array, Limits
+from optionspec._compiled import jitted
 from optionspec._normals import Words, _step
 from optionspec.threads import ordered_map
 from qmc.circuits.loaders import loader_for
@@ -25,7 +25,7 @@ _DRAWING = 50  # a table's draw takes about as long as this many gates
 _FIRST_BLOCKS = 4
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _draw(
     state: Words,
     coins: NDArray[np.int64],

@@ -1,6 +1,6 @@
 """Choosing an engine, and opening it on a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -33,6 +33,8 @@ class EngineRequest:
     noise: float = 0.0
     sampler: Any = None
     """A Qiskit SamplerV2 for the `aer` engine to use in place of Aer."""
+    backend: Any = None
+    """The backend or target that the sampler's circuits are built for. The default is its own."""
 
     @property
     def needs_aer(self) -> bool:
@@ -50,6 +52,8 @@ class Engine:
     shots: Callable[[np.random.Generator], Shots]
     error: float | None = None
     details: dict[str, float | int | str] = field(default_factory=dict)
+    warnings: Iterable[str] = ()
+    """It may grow while shots are taken."""
 
 
 def open_engine(
@@ -121,9 +125,7 @@ def _open_aer(plan: Plan, request: EngineRequest, deepest: float, limits: Limits
     if oracle.wiring.unbuilt_gates:
         oracle = build(plan, limits, style=style, whole=True)
     doing(f"running circuits of {oracle.qubits} qubits or more, gate by gate")
-    runner = (
-        aer.Simulator(oracle, request.device, request.noise)
-        if request.sampler is None
-        else aer.External(oracle, request.sampler)
-    )
-    return Engine("aer", oracle, partial(aer.CircuitShots, runner))
+    if request.sampler is None:
+        return Engine("aer", oracle, partial(aer.CircuitShots, aer.Simulator(oracle, request.device, request.noise)))
+    runner = aer.External(oracle, request.sampler, request.backend)
+    return Engine("aer", oracle, partial(aer.CircuitShots, runner), warnings=runner.warnings)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from optionspec import Array, CannotRun
+from optionspec._compiled import jitted
 from optionspec.threads import ordered_map
 from qmc.engines.program import CHECK, Program, Readout
 
@@ -21,7 +21,7 @@ _ALL = np.uint64(2**64 - 1)
 _LANE_BITS = np.array([sum(1 << lane for lane in range(64) if lane >> b & 1) for b in range(6)], dtype=np.uint64)
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _apply(gates: NDArray[np.int32], state: Words) -> None:
     for gate in range(len(gates)):
         # Unsigned row numbers spare the loop Python's check for negative indices.
@@ -34,7 +34,7 @@ def _apply(gates: NDArray[np.int32], state: Words) -> None:
                 state[target, word] ^= state[first, word] & state[second, word]
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _read(
     state: Words,
     taps: NDArray[np.int64],
@@ -69,7 +69,7 @@ def _read(
             out[64 * word + lane] = -reading if state[objective, word] >> np.uint64(lane) & one else reading
 
 
-@njit(cache=True, nogil=True)
+@jitted(nogil=True)
 def _enumerate(state: Words, inputs: NDArray[np.int64], block: int) -> None:
     """Put the numbers block·LANES, block·LANES + 1, … on the rows `inputs`."""
     for position in range(len(inputs)):
@@ -80,7 +80,7 @@ def _enumerate(state: Words, inputs: NDArray[np.int64], block: int) -> None:
                 state[inputs[position], word] = _ALL
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@jitted(nogil=True, fastmath={"reassoc"})
 def _weighted(readings: Array, low: Array, high: Array, block: int) -> float:
     """Σ p·reading over a block, where point i has p = low[i mod len(low)]·high[i div len(low)]."""
     total, run = 0.0, min(LANES, len(low))

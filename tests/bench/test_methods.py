@@ -10,10 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bench
-from bench import METHODS, NotApplicable, _work
+from bench import NotApplicable, _work, contract
+from bench._outside import OURS
 from classical import _workloads
-from tests.support import EXAMPLES, PAPER_BASKET, allowed_misses, call, option, spec
+from tests.support import EXAMPLES, PAPER_BASKET, allowed_misses, option, spec
 
+METHODS = {name: bench.METHODS[name] for name in sorted(OURS)}
 PRICING = [name for name, method in METHODS.items() if method.bounds_price]
 EPS, ALPHA = 0.05, 1e-4
 
@@ -22,20 +24,7 @@ def spread(strike, weights=(1, -1), kind="spread-call", **market):
     return option({"kind": kind, "strike": strike, "weights": weights}, **market)
 
 
-ROWS = {
-    "plain": (call(), 10.450584),
-    "strike 10": (call(10), 90.487706),
-    "strike 0": (call(0), 100),
-    "strike 1000": (call(1000), 0),
-    "strike 200": (call(200), 0.004799),
-    "dividend": (call(dividend=0.02), 9.227006),
-    "negative rate": (call(rate=-0.01), 7.513058),
-    "no volatility": (call(102, volatility=0, dividend=0.02), 0.994466),
-    "no time": (call(spot=110, maturity=0), 10),
-    "basket at correlation 1": (spread(100, (0.5, 0.5), "basket-call", correlation=1), 10.450584),
-    "spread at correlation 1": (spread(0, spot=[110, 100], correlation=1), 10),
-    "spread at correlation -1": (spread(0, correlation=-1), 15.851942),
-}
+ROWS = {name: (option(payoff, **market), truth) for name, (payoff, market, truth) in contract._AWKWARD.items()}
 
 
 def priced(made, method, eps=EPS):
@@ -47,14 +36,14 @@ def priced(made, method, eps=EPS):
 
 
 @pytest.mark.parametrize("method", PRICING)
-@pytest.mark.parametrize("row", ROWS)
-def test_awkward_inputs(row, method):
-    made, truth = ROWS[row]
-    record = priced(made, method)
-    assert abs(record.price - truth) <= EPS
-    assert record.low - 1e-6 <= truth <= record.high + 1e-6
-    assert record.high - record.low <= 2 * EPS * (1 + 1e-9)
-    assert record.reference == pytest.approx(truth, abs=1e-6)
+@pytest.mark.parametrize("case", [case for case in contract.CASES if "misses" not in case])
+def test_the_contract(case, method):
+    """Miss rates have longer tests of their own."""
+    try:
+        contract.CASES[case](method)
+    except NotApplicable as reason:
+        assert method in ("closed-form", "q-bounded") or (method == "q-theorem" and case in contract._OTHERS)
+        pytest.skip(str(reason))
 
 
 @pytest.mark.parametrize("method", ["q-bounded", "q-moment", "q-linear", "q-control"])
@@ -80,12 +69,6 @@ def test_awkward_inputs_on_a_fine_grid(row):
     assert record.low <= record.details["grid_value"] <= record.high
     assert record.details["grid_error"] == pytest.approx(record.details["grid_value"] - truth, abs=1e-6)
     assert abs(record.details["grid_error"]) < 0.7  # the paper's grid stops at three deviations
-
-
-@pytest.mark.parametrize("method", PRICING)
-def test_parity_at_a_negative_strike(method):
-    call_price, put_price = (priced(spread(-10, kind=kind), method).price for kind in ("basket-call", "basket-put"))
-    assert call_price - put_price == pytest.approx(9.512294, abs=2 * EPS)
 
 
 @pytest.mark.parametrize("method", PRICING)

@@ -2,13 +2,12 @@ import math
 
 import numpy as np
 import pytest
-import QuantLib as ql
 from hypothesis import given, settings
 
 from classical import closed_form, quadrature, sobol
 from classical.reference import deterministic_reference, sampled_reference
 from optionspec import CannotRun, Model, NotApplicable
-from tests.support import PAPER_BASKET, black_scholes, call, example, option, random_correlation, random_options
+from tests.support import PAPER_BASKET, black_scholes, call, example, option, ql, random_correlation, random_options
 
 
 def random_market(seed, assets):

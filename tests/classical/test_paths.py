@@ -5,7 +5,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
@@ -15,7 +14,7 @@ from classical._graphs import closed_form, control, montecarlo, recursion, sobol
 from classical._graphs.bridge import Bridge
 from classical.sobol import _on_budget
 from optionspec import CannotRun, NotApplicable, Option
-from tests.support import EXAMPLES, PUBLISHED, black_scholes, option, random_graphs
+from tests.support import EXAMPLES, PUBLISHED, black_scholes, option, ql, random_graphs
 
 SAMPLERS = pytest.mark.parametrize("method", [montecarlo, control, sobol])
 MARKETS = st.fixed_dictionaries(
@@ -60,7 +59,7 @@ def quantlib(market, instrument, engine):
     return made
 
 
-SIDES = st.sampled_from([("call", ql.Option.Call), ("put", ql.Option.Put)])
+SIDES = st.sampled_from(["call", "put"]).map(lambda side: (side, getattr(ql.Option, side.title())))
 
 
 @given(MARKETS, SIDES, st.floats(60, 160), st.booleans())

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optionspec import InputError, Market, Option, read_options
-from tests.support import option
+from tests.support import option, ql
 
 CALL = {"kind": "call", "strike": 100}
 HEADER = "kind,spot,strike,volatility,rate,time,maturity\n"
@@ -39,7 +39,6 @@ def test_every_spelling_of_a_date_is_the_same_option(maturity):
 
 @given(st.dates(date(1950, 1, 1), date(2120, 1, 1)), st.integers(0, 15_000), st.sampled_from(["%F", "%d %b %Y"]))
 def test_years_are_quantlibs_actual_365(start, days, form):
-    ql = pytest.importorskip("QuantLib")
     end = start + timedelta(days)
     market = Market(spot=1, volatility=0.2, rate=0, time=start.strftime(form), maturity=end.strftime(form))
     ends = (ql.Date(each.day, each.month, each.year) for each in (start, end))

@@ -1,9 +1,9 @@
 """Running netlists on whole numbers, independently of the engines."""
 
 import numpy as np
-import qblaze.qiskit
 
 from qmc.circuits.netlist import AND, CCX, CX, ERASE, SWAP, X
+from tests.support import qblaze
 
 
 def _bitwise(net, states):

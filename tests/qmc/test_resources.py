@@ -80,6 +80,7 @@ def exported(cli, name, method, eps, file, *flags):
     )
     assert result.code == 0, result.err
     with open(file, "rb") as stream:
+        assert file.endswith(".qasm") or stream.peek(7)[6] == 13  # the QPY version that Qiskit 2.1 reads
         circuit = qpy.load(stream)[0] if file.endswith(".qpy") else qasm3.loads(stream.read().decode())
     return circuit, json_lines(result.out)[0]
 

@@ -1,0 +1,111 @@
+"""What a caller's sampler runs on: its gates, its qubits, its shots in a job, and its seed."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate, Measure
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.primitives import StatevectorSampler
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+
+from optionspec import InputError
+
+_Places = dict[str, set[tuple[int, ...]] | None]
+"""For each gate that has an error, the qubits on which it has one; None for all."""
+
+
+def _lookup(thing: Any, *names: str) -> Any:
+    """thing.a.b, through attributes, dictionaries and methods; None if a step is missing."""
+    for name in names:
+        thing = thing.get(name) if isinstance(thing, dict) else getattr(thing, name, None)
+        if callable(thing) and hasattr(thing, "__self__"):
+            thing = thing()
+    return thing
+
+
+def _noisy_places(model: Any) -> _Places:
+    local: dict[str, set[tuple[int, ...]]] = defaultdict(set)
+    everywhere = []
+    for error in model.to_dict()["errors"]:
+        for name in error["operations"]:
+            if "gate_qubits" in error:
+                local[name].update(map(tuple, error["gate_qubits"]))
+            else:
+                everywhere.append(name)
+    return {**local, **dict.fromkeys(everywhere)}
+
+
+def _target_of_noise(model: Any, noisy: _Places) -> Target:
+    """The model's own gates. Those on several qubits are allowed only where it has an error for them."""
+    standard = get_standard_gate_name_mapping()
+    gates = {name: standard[name] for name in model.basis_gates if isinstance(standard.get(name), Gate)}
+    entangling = {name: noisy[name] for name, gate in gates.items() if gate.num_qubits > 1 and name in noisy}
+    wired = entangling and all(entangling.values())
+    target = Target(num_qubits=max(model.noise_qubits) + 1 if wired else None)
+    singly = dict.fromkeys((qubit,) for qubit in range(target.num_qubits)) if wired else None
+    for name, gate in {**gates, "measure": Measure()}.items():
+        if gate.num_qubits == 1:
+            target.add_instruction(gate, singly and dict(singly))
+        elif name in entangling or not entangling:
+            target.add_instruction(gate, dict.fromkeys(sorted(entangling[name] or ())) if wired else None)
+    return target
+
+
+@dataclass(frozen=True)
+class Device:
+    target: Target | None
+    """None if any standard gate will do, on any qubits."""
+    max_shots: int | None
+    noisy: _Places
+    holds_the_state: bool
+    """Whether it is a simulator that keeps 2ⁿ amplitudes in this machine's memory."""
+    fixed_seed: bool
+
+    @classmethod
+    def of(cls, sampler: Any, given: Any = None) -> "Device":
+        """`given` is the caller's backend or target, which comes before what the sampler shows."""
+        if given is not None and not isinstance(given, Target) and not hasattr(given, "target"):
+            raise InputError(f"backend must be a Qiskit backend or Target, not {type(given).__name__}")
+        # Aer's own sampler offers no public way to its backend.
+        own = next((found for name in ("backend", "_backend") if (found := _lookup(sampler, name)) is not None), None)
+        model = _lookup(sampler, "options", "run_options", "noise_model") or _lookup(own, "options", "noise_model")
+        noisy = _noisy_places(model) if model else {}
+        backend = own if given is None else given
+        if isinstance(backend, AerSimulator) and backend.coupling_map is None:
+            target = _target_of_noise(model, noisy) if noisy else None
+        else:
+            target = getattr(backend, "target", backend)
+        seeds = (
+            _lookup(sampler, "seed"),
+            *(_lookup(sampler, "options", *path, "seed_simulator") for path in ((), ("run_options",), ("simulator",))),
+            _lookup(own, "options", "seed_simulator"),
+        )
+        in_memory = isinstance(own, AerSimulator) and own.options.method in ("automatic", "statevector")
+        return cls(
+            target,
+            min(filter(None, map(_max_shots, (own, given))), default=None),
+            noisy,
+            in_memory or isinstance(sampler, StatevectorSampler),
+            any(isinstance(seed, int) for seed in seeds),
+        )
+
+    def noiseless_gates(self, circuit: QuantumCircuit) -> set[str]:
+        """The circuit's gates on several qubits that escape a noise model which has errors for others."""
+        standard = get_standard_gate_name_mapping()
+        if not any(name in standard and standard[name].num_qubits > 1 for name in self.noisy):
+            return set()
+        wide = (item for item in circuit.data if isinstance(item.operation, Gate) and len(item.qubits) > 1)
+        used = {(item.name, tuple(circuit.find_bit(qubit).index for qubit in item.qubits)) for item in wide}
+        return {name for name, at in used if (places := self.noisy.get(name, ())) is not None and at not in places}
+
+
+def _max_shots(backend: Any) -> int | None:
+    with suppress(NotImplementedError):
+        validated = _lookup(backend, "options", "validator", "shots")
+        upper = validated[1] if isinstance(validated, tuple) else None
+        return _lookup(backend, "max_shots") or _lookup(backend, "configuration", "max_shots") or upper
+    return None
