@@ -71,6 +71,9 @@ def _engine_request(task: Task, sampler: Any) -> "EngineRequest":
 def _warm_up_for(task: Task, sampler: Any = None) -> None:
     """Raises `NotApplicable` at once if the method has no form for the option."""
     doing(f"loading {task.settings.method}")
+    if task.option.assets > 1:  # the toy below needs neither, and one asset never does
+        pkgutil.resolve_name("scipy.integrate")
+        pkgutil.resolve_name("scipy.optimize")
     if not task._variant.quantum and not task.option.contract.is_cpwa:
         _warm_up_on_graphs(task.settings.method)
     else:

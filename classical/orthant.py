@@ -7,7 +7,6 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy.integrate import quad
 from scipy.special import ndtr, owens_t
 
 from optionspec import Array
@@ -30,6 +29,8 @@ def _bivariate(h: float, k: float, rho: float) -> float:
 
 def _plackett(bounds: Array, correlation: Array) -> tuple[float, float]:
     """Integrate ∂P/∂ρ_ij = φ₂(b_i, b_j)·P(the rest | X_i = b_i, X_j = b_j) from independence to `correlation`."""
+    from scipy.integrate import quad  # slow to import
+
     size = len(bounds)
     splits = [([i, j], [k for k in range(size) if k not in (i, j)]) for i, j in combinations(range(size), 2)]
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.optimize import linprog
 
 from optionspec.errors import CannotRun
 from optionspec.limits import DEFAULT_LIMITS, Limits
@@ -61,6 +60,7 @@ def _supremum(payoff: Payoff, edge: float | None, limits: Limits) -> float:
     """
     if edge is None and _grows_along_an_axis(payoff):
         return math.inf
+    from scipy.optimize import linprog  # slow to import
 
     assets = payoff.assets
     rising = [term for term in payoff.terms if term.sign > 0]

@@ -3,6 +3,7 @@
 A command imports what it needs when it runs, so that help is quick.
 """
 
+import gc
 import io
 import logging
 import sys
@@ -16,6 +17,9 @@ from bench.cli._terminal import WarningHandler, say, warn
 from optionspec.errors import QmcbenchError
 
 _PLURALS = {"methods": "method", "engines": "engine", "estimators": "estimator", "seeds": "seeds"}
+# Importing SciPy, Numba and Qiskit makes millions of objects that all stay. At Python's default of 700 between two
+# collections, looking them over takes a quarter of a short command's time.
+_YOUNG_OBJECTS = 200_000
 
 app = typer.Typer(
     help="What quantum and classical Monte Carlo each cost to price an option to within ε.",
@@ -68,6 +72,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     sys.set_int_max_str_digits(100_000)  # a joint table on 500 assets has a gate count of thousands of digits
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    owns_process = arguments is None
+    if owns_process:
+        gc.set_threshold(_YOUNG_OBJECTS)
     try:
         app(arguments, prog_name="qmcbench")
     except QmcbenchError as error:
@@ -78,3 +85,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(3)
     finally:
         logger.removeHandler(handler)
+        if owns_process:
+            gc.freeze()  # or the interpreter would search all that for cycles again as it ends
