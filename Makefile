@@ -41,7 +41,7 @@ gpu: $(VENV)/.base
 
 # Everything is made in a fresh folder first, so a failed run leaves the published results as they were.
 FRESH := results/runs/publish
-publish: $(VENV)/.base
+publish: $(VENV)/.peers
 	rm -rf $(FRESH)
 	$(QMCBENCH) compare --out $(FRESH)
 	$(QMCBENCH) resources --study widths --method q-linear --method q-moment \
@@ -50,6 +50,7 @@ publish: $(VENV)/.base
 	$(QMCBENCH) compare --study assets --out $(FRESH)/assets
 	$(QMCBENCH) compare --study noise --out $(FRESH)/noise
 	$(QMCBENCH) compare --study threshold --out $(FRESH)/threshold
+	$(QMCBENCH) compare --study examples/peers/study.toml --out $(FRESH)/peers
 	$(QMCBENCH) paper --out $(FRESH)/paper
 	find $(FRESH) -name .lock -delete
 	rm -rf results/published

@@ -5,10 +5,14 @@ import io
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bench.api import price
-from bench.report.style import PALETTE, png
+from bench.report.style import PALETTE, _pdf, png
 from optionspec import DEFAULT_LIMITS, Limits, Option
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MARKET = {"spot": [2.0, 2.0], "volatility": 0.4, "correlation": 0.2, "rate": 0.04, "maturity": "40d"}
 EPS, ALPHA, QUBITS = 1e-3, 0.005, 3
@@ -64,16 +68,17 @@ def redo(
 
 
 def paper_files(rows: list[Published], redone: list[Redone]) -> dict[str, bytes]:
-    """paper.csv and a figure per table, by file name."""
+    """paper.csv and a figure per table as PNG and PDF, by file name."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([[f.name for f in fields(Redone)], *map(astuple, redone)])
     files = {"paper.csv": text.getvalue().encode()}
     for kind in dict.fromkeys(row.kind for row in rows):
-        files[f"{kind}.png"] = _figure([pair for pair in zip(rows, redone, strict=True) if pair[0].kind == kind])
+        figure = _figure([pair for pair in zip(rows, redone, strict=True) if pair[0].kind == kind])
+        files |= {f"{kind}.png": png(figure), f"{kind}.pdf": _pdf(figure)}
     return files
 
 
-def _figure(pairs: list[tuple[Published, Redone]]) -> bytes:
+def _figure(pairs: list[tuple[Published, Redone]]) -> "Figure":
     from matplotlib.figure import Figure
 
     theirs, ours = zip(*pairs, strict=True)
@@ -100,4 +105,4 @@ def _figure(pairs: list[tuple[Published, Redone]]) -> bytes:
     values.set_ylabel("expected payoff, undiscounted")
     gaps.set_ylabel("less the grid value")
     values.legend(frameon=False)
-    return png(figure)
+    return figure

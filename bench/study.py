@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import product
+from itertools import chain, groupby, product
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,6 +39,7 @@ from optionspec.schema import FieldError, Table, each, is_list
 READY = _READY
 OptionSource = Option | Mapping[str, Any] | str | PathLike[str]
 """Or a pandas DataFrame, as a book."""
+_OWN_AXES = ("methods", "eps")
 _PILOT = 4096  # paths, for the payoff's deviation
 _SEEDS_PER_GROUP = 32  # for classical methods, which share no circuit and so split freely between workers
 
@@ -71,23 +72,21 @@ class Axes(Table):
     queries: Annotated[tuple[int, ...], _many(_read_queries)] = ()
 
 
-def _gathered(
-    sources: Iterable[OptionSource], limits: Limits, encoding: str | None, folder: Path, overrides: Overrides
-) -> Iterator[Option]:
-    for index, source in enumerate(sources):
-        if isinstance(source, Option) and not overrides.values:
-            yield source
-        elif isinstance(source, str | PathLike):
-            yield from _read(folder / source, limits, encoding, overrides)
-        elif is_pandas(source, "DataFrame"):
-            yield from _read(source, limits, encoding, overrides)
-        else:
-            try:
-                spec = overrides.applied(source.to_spec() if isinstance(source, Option) else source)
-                yield Option.from_spec(spec, f"option-{index + 1}", limits)
-            except FieldError as error:
-                overrides.blame(error)
-                raise error.under("options", index) from None
+def _options_in(
+    source: OptionSource, index: int, limits: Limits, encoding: str | None, folder: Path, overrides: Overrides
+) -> list[Option]:
+    if isinstance(source, Option) and not overrides.values:
+        return [source]
+    if isinstance(source, str | PathLike):
+        return _read(folder / source, limits, encoding, overrides)
+    if is_pandas(source, "DataFrame"):
+        return _read(source, limits, encoding, overrides)
+    try:
+        spec = overrides.applied(source.to_spec() if isinstance(source, Option) else source)
+        return [Option.from_spec(spec, f"option-{index + 1}", limits)]
+    except FieldError as error:
+        overrides.blame(error)
+        raise error.under("options", index) from None
 
 
 def gather_options(
@@ -101,10 +100,31 @@ def gather_options(
     """Options from `Option`s, spec data, spec files, books and DataFrames."""
     doing("reading the options")
     changes = Overrides(overrides)
-    options = list(_gathered(sources, limits, encoding, folder, changes))
+    found = (_options_in(source, index, limits, encoding, folder, changes) for index, source in enumerate(sources))
+    options = list(chain.from_iterable(found))
     if options:
         changes.check_used()
     return options
+
+
+def _of_study(
+    entries: Sequence[Any], limits: Limits, encoding: str | None, folder: Path, overrides: Given
+) -> tuple[list[Option], dict[Option, dict[str, Any]]]:
+    """A study file's options, and the axes that any of its `[[options]]` tables sets for itself."""
+    options, own, changes = [], {}, Overrides(overrides)
+    for index, entry in enumerate(entries):
+        keys = {key: entry[key] for key in _OWN_AXES if key in entry} if isinstance(entry, Mapping) else {}
+        spec = {key: value for key, value in entry.items() if key not in keys} if keys else entry
+        options += _options_in(spec, index, limits, encoding, folder, changes)
+        if keys:
+            try:
+                axes = Axes(**keys)
+            except FieldError as error:
+                raise error.under("options", index) from None
+            own[options[-1]] = {key: getattr(axes, key) for key in keys}
+    if options:
+        changes.check_used()
+    return options, own
 
 
 def _deviation(model: Model) -> float:
@@ -131,6 +151,8 @@ def default_eps(option: Option) -> tuple[float, ...]:
 class Study:
     axes: Axes
     options: list[Option]
+    own: Mapping[Option, Mapping[str, Any]] = field(default_factory=dict)
+    """For an option that has its own `methods` or `eps`, those."""
 
     @classmethod
     def of(
@@ -145,20 +167,31 @@ class Study:
     ) -> "Study":
         """A study file or a ready study, with `sources` and `changes` put in place of what it says."""
         options = gather_options(sources, limits, encoding, overrides=overrides)
-        axes = Axes()
+        axes, own = Axes(), dict[Option, dict[str, Any]]()
         if study is not None or not options:
             path = _locate(study or "rates")
             try:
                 axes = Axes.read(read_document(path, limits, encoding))
                 axes = axes if "name" in axes.model_fields_set else axes.model_copy(update={"name": path.stem})
-                options = options or gather_options(axes.options, limits, encoding, path.parent, overrides=overrides)
+                if not options:
+                    options, own = _of_study(axes.options, limits, encoding, path.parent, overrides)
             except FieldError as error:
                 raise InputError(f"{path}: {error}") from None
             if not options:
                 raise InputError(f"{path}: options: is missing; list spec files, or give them on the command line")
         given = Axes(**changes)
         axes = axes.model_copy(update={key: getattr(given, key) for key in given.model_fields_set})
-        return cls(axes, list(dict.fromkeys(options)))
+        own = {
+            option: {k: v for k, v in keys.items() if k not in given.model_fields_set} for option, keys in own.items()
+        }
+        return cls(axes, list(dict.fromkeys(options)), own)
+
+    def _parts(self) -> list["Study"]:
+        """Runs of options that have the same axes, each as a study."""
+        return [
+            Study(self.axes.model_copy(update=keys), list(options))
+            for keys, options in groupby(self.options, lambda option: self.own.get(option, {}))
+        ]
 
     def _variants(self) -> list[Settings]:
         axes = self.axes
@@ -174,10 +207,11 @@ class Study:
 
     def counted(self) -> list[Task]:
         """The tasks whose resources are counted."""
-        quantum = [variant for variant in self._variants() if known_methods()[variant.method].quantum]
         return [
             Task(option, variant.model_copy(update={"eps": eps}))
-            for option, variant, eps in product(self.options, quantum, self.axes.resources)
+            for part in self._parts()
+            for option, variant, eps in product(part.options, part._variants(), part.axes.resources)
+            if known_methods()[variant.method].quantum
         ]
 
     def _goals(self, variant: Settings, values: Sequence[float]) -> list[Mapping[str, float]]:
@@ -188,11 +222,18 @@ class Study:
 
     def groups(self, limits: Limits = DEFAULT_LIMITS) -> Iterator[list[Task]]:
         """Every task, grouped by all but the seed."""
+        parts = self._parts()
+        tasks = sum(part._size() for part in parts)
+        limits.check("tasks", tasks, "this study", "Use fewer options, --method, --eps or --seeds")
+        for part in parts:
+            yield from part._groups()
+
+    def _size(self) -> int:
+        goals = sum(len(self._goals(variant, self.axes.eps or range(8))) for variant in self._variants())
+        return len(self.options) * goals * self.axes.seeds
+
+    def _groups(self) -> Iterator[list[Task]]:
         variants, seeds = self._variants(), self.axes.seeds
-        per_option = sum(len(self._goals(variant, self.axes.eps or range(8))) for variant in variants) * seeds
-        limits.check(
-            "tasks", len(self.options) * per_option, "this study", "Use fewer options, --method, --eps or --seeds"
-        )
         for option in self.options:
             values = self.axes.eps or default_eps(option)
             for variant in variants:

@@ -43,3 +43,4 @@ Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Repeatable. Supply or replace a market or payoff key, as in spot=100."),
 ]
+Verbose = Annotated[bool, Option("--verbose", help="Print every table, in place of the one-screen verdict.")]

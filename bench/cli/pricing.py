@@ -1,7 +1,7 @@
 """The commands that price options and report on the prices."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,9 +12,6 @@ from bench.registry import _READY
 from optionspec._progress import doing
 from optionspec.errors import CannotRun, QmcbenchError
 from optionspec.limits import Limits
-
-if TYPE_CHECKING:
-    from bench.report.document import Document
 
 
 def price(
@@ -72,24 +69,6 @@ def price(
         raise CannotRun(f"{len(refusals)} of {len(tasks)} options were not priced. The first is {refusals[0]}")
 
 
-def _show(document: "Document", folder: Path) -> None:
-    from bench.cli import display
-
-    for stem in ("table", *(stem for stem in document.tables if stem not in ("table", "hardware"))):
-        display.show_table(
-            document.tables[stem].without("estimator", "reference", "grover_calls", "gates", "work_seconds")
-        )
-    for heading, sentences in document.answers:
-        say()
-        say(heading)
-        for sentence in sentences:
-            say(f"  - {sentence}")
-    for warning in document.warnings:
-        warn(f"warning: {warning}")
-    say()
-    say(f"The report is {folder / 'report.html'}")
-
-
 def compare(
     specs: flags.Specs = None,
     study: Annotated[str | None, Option(metavar="FILE", help=f"A study file, or one of {', '.join(_READY)}.")] = None,
@@ -111,9 +90,11 @@ def compare(
     limit: flags.Limit = None,
     encoding: flags.Encoding = None,
     overrides: flags.Set = None,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Run methods against each other, and write records, tables, plots and a report. Run it again to resume."""
     from bench import api
+    from bench.cli._answer import show_comparison
     from bench.report.document import document_of
     from bench.study import Study
 
@@ -135,7 +116,7 @@ def compare(
         for record in done.results.records:
             print(record.to_json())
     else:
-        _show(document_of(done.results, plots=False), done.folder)
+        show_comparison(document_of(done.results, plots=False), done.folder, verbose)
     for status, error in (("failed", QmcbenchError), ("refused", CannotRun)):
         if notes := [note for note in done.results.unfinished if note.status == status]:
             first = notes[0]
@@ -151,14 +132,16 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: the results folder, if there is just one.")
     ] = None,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Make tables, plots and report.html from stored results. Several folders are merged."""
     from bench import api
+    from bench.cli._answer import show_comparison
 
     with progress_line("reports"):
         doing("writing the report")
         document, folder = api.report(paths, out)
-    _show(document, folder)
+    show_comparison(document, folder, verbose)
 
 
 def check(

@@ -186,7 +186,9 @@ def paper(
             raise InputError(f"--strike: the tables have no row at {strike:g}; they have {strikes}")
         rows = [row for row in rows if row.strike == strike]
     folder = out or api.RUNS / time.strftime("paper-%Y%m%d-%H%M%S")
-    refuse_existing(folder / name for name in ("paper.csv", *(f"{row.kind}.png" for row in rows)))
+    refuse_existing(
+        folder / name for name in ("paper.csv", *(f"{row.kind}.{end}" for row in rows for end in ("png", "pdf")))
+    )
     redone = []
     with progress_line("rows") as progress:
         for row in redo(rows, engine, seed, device, Limits.parse(limit or ())):

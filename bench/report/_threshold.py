@@ -7,7 +7,7 @@ from functools import cache
 from itertools import pairwise
 
 from bench.records import ResourceRecord, Rival
-from bench.report.style import Plot, legend, line_style, new_figure, png
+from bench.report.style import Plot, _plot, legend, line_style, new_figure
 from bench.report.tables import Table, Value
 from bench.report.text import number
 from bench.study import Study
@@ -94,9 +94,9 @@ def threshold_plot(lines: Sequence[ResourceRecord]) -> Plot:
             values, queries = [line.eps for line, _, _ in rivals], [count for _, _, count in rivals]
             run, style = sum(not rival.extrapolated for _, rival, _ in rivals), line_style(method)
             axes.plot(values[:run], queries[:run], label=method, **style)
-            axes.plot(values[max(run - 1, 0) :], queries[max(run - 1, 0) :], ":", color=style["color"])
+            axes.plot(values[max(run - 1, 0) :], queries[max(run - 1, 0) :], ":", color=style["color"], gid=method)
     axes.plot([], [], ":", color="grey", label="extrapolated")
     axes.set(xscale="log", yscale="log", xlabel="ε", ylabel="queries")
     axes.xaxis.set_inverted(True)
     legend(figure)
-    return Plot("threshold.png", passing(lines), png(figure))
+    return _plot("threshold.png", "Queries against ε. Dotted lines are extrapolated.", figure)

@@ -1,31 +1,41 @@
 """A report's content, put together from results."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
-from bench.records import Measurement
+from bench.records import Measurement, Record, ResourceRecord
 from bench.report._ranking import ranking_table
 from bench.report._threshold import passing, threshold_lines, threshold_plot, threshold_table
+from bench.report._verdict import Rate, Verdict, paper_rates, verdict
 from bench.report.answer import answer, version_warning
 from bench.report.growth import growth_plots
-from bench.report.hardware import hardware_answer, hardware_table, points_of
+from bench.report.hardware import Point, hardware_answer, hardware_table, points_of
 from bench.report.hardware_plots import hardware_plots
 from bench.report.plots import option_plots
-from bench.report.series import organise
+from bench.report.series import Priced, organise
 from bench.report.style import Plot
 from bench.report.summary import SIMULATION_NOTE, comparison_table, slopes_table, unfinished_table
 from bench.report.tables import Table
 from bench.report.text import slug
 from bench.runs.results import Results
 
-_MOST_DESCRIBED, _MOST_PLOTTED, _MOST_WARNINGS = 50, 12, 8
+_MOST_DESCRIBED, _MOST_PLOTTED, _MOST_WARNINGS = 50, 12, 4
 _ENGINES = {
     "exact": "the circuit's gates on every grid point; shots are drawn from sin²((2k+1)θ).",
     "sampled": "the circuit's gates on drawn grid points. Its counts and the circuit's bias are measured. Where a "
     "record says that it ran against the reference, its price leans on that.",
-    "aer": "the whole circuit Q^k A, gate by gate.",
+    "aer": "the whole circuit, with every Grover step.",
 }
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    details: list[str]
+    plots: list[Plot]
+    verdict: Verdict | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,13 @@ class Document:
     galleries: list[tuple[str, list[Plot]]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     facts: list[str] = field(default_factory=list)
+    rates: list[Rate] = field(default_factory=list)
+    sections: list[_Section] = field(default_factory=list)
+    """The page's: `answers` and `galleries` joined, with the options first."""
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        return [section.verdict for section in self.sections if section.verdict]
 
 
 def _facts(results: Results) -> Iterator[str]:
@@ -51,6 +68,34 @@ def _facts(results: Results) -> Iterator[str]:
         yield f"Resource counts, with classical times on {machine}: {model}"
 
 
+def _warnings(records: Sequence[Record]) -> Iterator[str]:
+    runs: dict[str, list[Record]] = defaultdict(list)
+    for record in records:
+        for warning in record.warnings:
+            runs[warning].append(record)
+    for warning, own in islice(runs.items(), _MOST_WARNINGS):
+        methods, names = ({getattr(record, key): None for record in own} for key in ("method", "name"))
+        where = next(iter(names)) if len(names) == 1 else f"{len(names)} options"
+        yield f"{len(own)} run(s) of {', '.join(methods)} on {where}: {warning}"
+    if len(runs) > _MOST_WARNINGS:
+        yield f"The records have {len(runs) - _MOST_WARNINGS} more warnings."
+
+
+def _sections(
+    options: Sequence[Priced], points: Sequence[Point], threshold: Sequence[ResourceRecord], plots: bool
+) -> Iterator[_Section]:
+    for number, option in enumerate(options[:_MOST_DESCRIBED], 1):
+        drawn = option_plots(option, f"{number:02}-{slug(option.name)}") if plots and number <= _MOST_PLOTTED else ()
+        yield _Section(option.name, answer(option), list(drawn), verdict(option))
+    if threshold:
+        yield _Section("The threshold", [passing(threshold)], [threshold_plot(threshold)] if plots else [])
+    if plots and (growth := list(growth_plots(options))):
+        yield _Section("Growth with the number of assets", [], growth)
+    if points:
+        needs = list(hardware_plots(points)) if plots else []
+        yield _Section("What a quantum computer would need", hardware_answer(points), needs)
+
+
 def document_of(results: Results, *, plots: bool = True) -> Document:
     options = organise(results.records)
     points = points_of(options, results.resources)
@@ -64,30 +109,15 @@ def document_of(results: Results, *, plots: bool = True) -> Document:
     if results.unfinished:
         tables["unfinished"] = unfinished_table(results.unfinished)
 
-    answers = [(option.name, answer(option)) for option in options[:_MOST_DESCRIBED]]
-    if sentences := hardware_answer(points):
-        answers.append(("In time rather than queries", sentences))
-    if threshold:
-        answers.append(("The threshold", [passing(threshold)]))
     warnings = [warning] if (warning := version_warning(options)) else []
-    counts = Counter(warning for record in results.records for warning in record.warnings)
-    warnings += [f"{count} run(s): {warning}" for warning, count in counts.most_common(_MOST_WARNINGS)]
-    if len(counts) > _MOST_WARNINGS:
-        warnings.append(f"The records have {len(counts) - _MOST_WARNINGS} more warnings.")
+    warnings += _warnings(results.records)
     if len(options) > _MOST_PLOTTED:
         warnings.append(
             f"Of {len(options)} options, the first {_MOST_PLOTTED} are plotted and the first {_MOST_DESCRIBED} "
             "described. The tables have them all."
         )
 
-    galleries = []
-    if plots:
-        if threshold:
-            galleries.append(("The threshold", [threshold_plot(threshold)]))
-        for number, option in enumerate(options[:_MOST_PLOTTED], 1):
-            galleries.append((option.name, list(option_plots(option, f"{number:02}-{slug(option.name)}"))))
-        if growth := list(growth_plots(options)):
-            galleries.append(("Growth with the number of assets", growth))
-        if points:
-            galleries.append(("What a quantum computer would need", list(hardware_plots(points))))
-    return Document(tables, answers, galleries, warnings, list(_facts(results)))
+    sections = list(_sections(options, points, threshold, plots))
+    answers = [(section.title, section.details) for section in sections if section.details or section.verdict]
+    galleries = [(section.title, section.plots) for section in sections if section.plots]
+    return Document(tables, answers, galleries, warnings, list(_facts(results)), paper_rates(options), sections)

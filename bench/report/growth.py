@@ -2,14 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from bench.report.series import Cell, Priced, engines_of
-from bench.report.style import MOST_FAMILIES, Plot, asset_ticks, label, legend, line_style, new_figure, png
+from bench.report.style import MOST_FAMILIES, Plot, _plot, asset_ticks, label, legend, line_style, new_figure
 from bench.report.summary import SIMULATION_NOTE
 from bench.report.text import number
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def _draw(kind: str, by_assets: dict[int, Priced], eps: float) -> bytes:
+
+def _draw(kind: str, by_assets: dict[int, Priced], eps: float) -> "Figure":
     lines: dict[str, dict[int, Cell]] = defaultdict(dict)
     for assets, option in sorted(by_assets.items()):
         for series in option.series:
@@ -30,7 +34,7 @@ def _draw(kind: str, by_assets: dict[int, Priced], eps: float) -> bytes:
         asset_ticks(axes, sorted(by_assets))
     panels[1].set_ylabel("seconds here (quantum: simulation time)")
     legend(figure)
-    return png(figure)
+    return figure
 
 
 def growth_plots(options: Sequence[Priced]) -> Iterator[Plot]:
@@ -42,4 +46,8 @@ def growth_plots(options: Sequence[Priced]) -> Iterator[Plot]:
     for index, (kind, members) in enumerate(several[:MOST_FAMILIES], 1):
         values = ({cell.eps for series in option.series for cell in series.cells} for option in members.values())
         if shared := set.intersection(*values):
-            yield Plot(f"growth-{index}.png", f"Means over seeds. {SIMULATION_NOTE}", _draw(kind, members, min(shared)))
+            yield _plot(
+                f"growth-{index}.png",
+                f"{kind} at ε = {number(min(shared))}, in means over seeds. {SIMULATION_NOTE}",
+                _draw(kind, members, min(shared)),
+            )

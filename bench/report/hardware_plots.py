@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bench.report.hardware import Point
-from bench.report.style import MOST_FAMILIES, Plot, asset_ticks, label, legend, line_style, new_figure, png
+from bench.report.style import MOST_FAMILIES, Plot, _plot, asset_ticks, label, legend, line_style, new_figure
 from bench.report.text import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _lines(axes: "Axes", points: Sequence[Point], x: str, y: str) -> None:
@@ -27,7 +28,7 @@ def _lines(axes: "Axes", points: Sequence[Point], x: str, y: str) -> None:
     axes.set(xscale="log", yscale="log")
 
 
-def _size_plot(title: str, points: Sequence[Point]) -> bytes:
+def _size_plot(title: str, points: Sequence[Point]) -> "Figure":
     counts = sorted({point.assets for point in points})
     assets = 2 if 2 in counts else counts[0]
     eps = min({p.eps for p in points}, key=lambda eps: (-sum(p.eps == eps for p in points), abs(math.log(eps / 1e-3))))
@@ -39,10 +40,10 @@ def _size_plot(title: str, points: Sequence[Point]) -> bytes:
     qubits.set(xlabel="number of assets", ylabel="logical qubits", title=f"ε = {number(eps)}")
     asset_ticks(qubits, counts)
     legend(figure)
-    return png(figure)
+    return figure
 
 
-def _map(title: str, points: Sequence[Point]) -> bytes:
+def _map(title: str, points: Sequence[Point]) -> "Figure":
     """Each cell is the quantum method with the fewest T gates there."""
     values, counts = sorted({p.eps for p in points}, reverse=True), sorted({p.assets for p in points})
     leanest: dict[tuple[int, int], Point] = {}
@@ -72,20 +73,31 @@ def _map(title: str, points: Sequence[Point]) -> bytes:
             xlabel="ε", ylabel="number of assets", title=("against mc", "against the fastest classical method")[side]
         )
     figure.colorbar(image, ax=panels, shrink=0.8)
-    return png(figure)
+    return figure
 
 
 def hardware_plots(points: Sequence[Point]) -> Iterator[Plot]:
     families: dict[tuple[str, ...], list[Point]] = defaultdict(list)
     for point in points:
         families[point.family].append(point)
-    for index, (family, members) in enumerate(list(families.items())[:MOST_FAMILIES], 1):
+    # On one number of assets these plots say little more than the table, so one such family is enough.
+    telling = [
+        (family, members)
+        for place, (family, members) in enumerate(families.items())
+        if not place or len({point.assets for point in members}) > 1
+    ]
+    for index, (family, members) in enumerate(telling[:MOST_FAMILIES], 1):
         chosen: dict[int, str] = {}  # one option for each number of assets
         own = [point for point in members if chosen.setdefault(point.assets, point.name) == point.name]
-        title = label(own[0].name if len(chosen) == 1 else family[0], 30)
-        yield Plot(
-            f"hardware-{index}-size.png", "Total gates against ε, and qubits against assets.", _size_plot(title, own)
+        name = own[0].name if len(chosen) == 1 else family[0]
+        title = label(name, 30)
+        yield _plot(
+            f"hardware-{index}-size.png",
+            f"{name}: total gates against ε, and qubits against assets.",
+            _size_plot(title, own),
         )
         if any(point.best for point in own):
-            caption = "The break-even rate by T count. A * marks a classical time extrapolated from a measured rate."
-            yield Plot(f"hardware-{index}-break-even.png", caption, _map(title, own))
+            caption = (
+                f"{name}: the T gates a second that break even, as a power of ten. A * marks an extrapolated time."
+            )
+            yield _plot(f"hardware-{index}-break-even.png", caption, _map(title, own))

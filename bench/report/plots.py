@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bench._outside import OURS
 from bench.report.series import Priced, Series
-from bench.report.style import Plot, label, legend, line_style, new_figure, png
+from bench.report.style import Plot, _plot, label, legend, line_style, new_figure
 from bench.report.summary import SIMULATION_NOTE
 from qmc.estimators.binomial import clopper_pearson
 
@@ -19,11 +20,17 @@ Styled = list[tuple[Series, dict[str, Any]]]
 
 
 def _styled(option: Priced) -> Styled:
-    variants = len({series.method for series in option.series}) < len(option.series)
+    methods = {series.method for series in option.series}
+    variants = len(methods) < len(option.series) or not methods <= OURS
     return [
         (series, line_style(series.method, index if variants else None) | {"label": _name(series)})
         for index, series in enumerate(option.series)
     ]
+
+
+def _beside(style: dict[str, Any]) -> dict[str, Any]:
+    """For a band or a guide, which the page hides together with its series."""
+    return {"color": style["color"], "gid": style["label"]}
 
 
 def _name(series: Series) -> str:
@@ -56,7 +63,7 @@ def against_eps(axes: "Axes", styled: Styled, field: str, name: str) -> None:
             eps, values = [cell.eps for cell in cells], [np.array(cell.values(field), dtype=float) for cell in cells]
             axes.plot(eps, [each.mean() for each in values], **style)
             low, high = np.transpose([np.percentile(each, [10, 90]) for each in values])
-            axes.fill_between(eps, low, high, color=style["color"], alpha=0.18, linewidth=0)
+            axes.fill_between(eps, low, high, alpha=0.18, linewidth=0, **_beside(style))
     axes.set(xscale="log", yscale="log", xlabel="ε", ylabel=name)
     axes.xaxis.set_inverted(True)
 
@@ -68,7 +75,7 @@ def _queries(title: str, styled: Styled) -> "Figure":
         for series, style in shown:
             if series.theory is not None and series.fit and (last := series.cells[-1].mean("queries")):
                 ends = np.array([series.cells[0].eps, series.cells[-1].eps])
-                axes.plot(ends, float(last) * (ends / ends[1]) ** series.theory, ":", color=style["color"], linewidth=1)
+                axes.plot(ends, float(last) * (ends / ends[1]) ** series.theory, ":", linewidth=1, **_beside(style))
         axes.plot([], [], ":", color="grey", label="slope in theory")
     return figure
 
@@ -82,9 +89,7 @@ def _errors(title: str, styled: Styled) -> "Figure":
                 errors = np.array([cell.error for cell in cells], dtype=float)
                 spread = np.exp([(2 * len(cell.verdicts)) ** -0.5 for cell in cells])
                 axes.plot(queries, errors, **style)
-                axes.fill_between(
-                    queries, errors / spread, errors * spread, color=style["color"], alpha=0.18, linewidth=0
-                )
+                axes.fill_between(queries, errors / spread, errors * spread, alpha=0.18, linewidth=0, **_beside(style))
         axes.set(xscale="log", yscale="log", xlabel="queries", ylabel="root-mean-square error")
     return figure
 
@@ -104,8 +109,14 @@ def _misses(title: str, styled: Styled) -> "Figure":
     for row, (series, style) in enumerate(scored):
         misses, runs = sum(series.verdicts), len(series.verdicts)
         low, high = clopper_pearson(np.array([float(misses)]), np.array([float(runs)]), 0.05)
-        axes.plot([low[0], high[0]], [row, row], color=style["color"], linewidth=1.4)
-        axes.plot([misses / runs], [row], clip_on=False, **{key: style[key] for key in style if key != "label"})
+        axes.plot([low[0], high[0]], [row, row], linewidth=1.4, **_beside(style))
+        axes.plot(
+            [misses / runs],
+            [row],
+            clip_on=False,
+            gid=style["label"],
+            **{key: style[key] for key in style if key != "label"},
+        )
         axes.plot([series.first.alpha] * 2, [row - 0.5, row + 0.5], "--", color="grey", linewidth=1, label="α")
     axes.set_yticks(range(len(scored)), [style["label"] for _, style in scored], fontsize=9)
     axes.set(xlabel="share of runs that missed, with its 95% interval", xlim=(0, None))
@@ -115,7 +126,12 @@ def _misses(title: str, styled: Styled) -> "Figure":
 
 _BAND = "Lines are means over seeds, and bands run from the 10th to the 90th percentile. Engines are in brackets."
 _KINDS: Sequence[tuple[str, str, Any, Any]] = (
-    ("queries", f"Queries against ε. {_BAND}", _queries, lambda series: series.first.queries),
+    (
+        "queries",
+        f"Queries against ε, with each slope in theory dotted. {_BAND}",
+        _queries,
+        lambda series: series.first.queries,
+    ),
     (
         "error",
         "Achieved error against queries, within one standard error.",
@@ -123,7 +139,12 @@ _KINDS: Sequence[tuple[str, str, Any, Any]] = (
         lambda s: s.first.queries and s.verdicts,
     ),
     ("effort", f"Shots and wall time. {SIMULATION_NOTE}", _effort, lambda series: True),
-    ("misses", "Miss rates over all ε, beside the α that was asked for.", _misses, lambda series: series.verdicts),
+    (
+        "misses",
+        "Miss rates over all ε, with their 95% intervals. The dashed line is the α that was asked for.",
+        _misses,
+        lambda series: series.verdicts,
+    ),
 )
 
 
@@ -133,4 +154,4 @@ def option_plots(option: Priced, stem: str) -> Iterator[Plot]:
         if any(map(has_data, option.series)):
             figure = draw(label(option.name, 40), styled)
             legend(figure)
-            yield Plot(f"{stem}-{kind}.png", caption, png(figure))
+            yield _plot(f"{stem}-{kind}.png", caption, figure)

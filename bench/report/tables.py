@@ -22,11 +22,11 @@ class Table:
     def shown(self) -> list[list[str]]:
         """The cells as a person reads them. The CSV form keeps every digit."""
         prices = (*_PRICES, "low", "high") if set(_PRICES) & set(self.columns) else ()
-        precise = [column in prices for column in self.columns]
+        forms = [".7g" if column in prices else ".2f" if column == "slope" else None for column in self.columns]
         return [
             [
-                f"{v:.7g}" if wide and isinstance(v, float) else text.number(v)
-                for v, wide in zip(row, precise, strict=True)
+                format(v, form) if form and isinstance(v, float) else text.number(v)
+                for v, form in zip(row, forms, strict=True)
             ]
             for row in self.rows
         ]

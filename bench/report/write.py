@@ -1,13 +1,11 @@
 """Writing a report's files, without ever replacing a file that a report did not write."""
 
-import base64
 import re
 from contextlib import suppress
 from pathlib import Path
 
-from jinja2 import Environment
-
 from bench.report import text
+from bench.report._page import page
 from bench.report.document import Document
 from bench.report.tables import latex_document
 from bench.runs.store import RECORDS, disk_errors, refuse_existing
@@ -15,7 +13,7 @@ from bench.runs.store import RECORDS, disk_errors, refuse_existing
 _MANIFEST = ".report-files"
 _FIXED = ("slopes.csv", "table.csv", "table.md", "table.tex", "report.html")
 _PLOT = re.compile(
-    r"(\d\d-[a-z0-9-]+-(queries|error|effort|misses)|threshold|growth-\d|hardware-\d-(size|break-even))\.png"
+    r"(\d\d-[a-z0-9-]+-(queries|error|effort|misses)|threshold|growth-\d|hardware-\d-(size|break-even))\.(png|pdf)"
 )
 
 
@@ -23,15 +21,15 @@ def _ours(folder: Path) -> set[str]:
     with suppress(FileNotFoundError):
         return set((folder / _MANIFEST).read_text(encoding="utf-8").split())
     # A copied folder may have lost its hidden manifest. Beside their records, these files are a report's.
-    page = folder / "report.html"
-    if (folder / RECORDS).exists() and page.is_file() and b"<title>qmcbench report" in page.read_bytes()[:400]:
+    report = folder / "report.html"
+    if (folder / RECORDS).exists() and report.is_file() and b"<title>qmcbench report" in report.read_bytes()[:400]:
         return {
             *_FIXED,
             "hardware.csv",
             "ranking.csv",
             "threshold.csv",
             "unfinished.csv",
-            *(f"plots/{plot.name}" for plot in folder.glob("plots/*.png") if _PLOT.fullmatch(plot.name)),
+            *(f"plots/{plot.name}" for plot in folder.glob("plots/*") if _PLOT.fullmatch(plot.name)),
         }
     return set()
 
@@ -47,23 +45,17 @@ def _markdown(document: Document) -> str:
     return "\n".join([*parts, *(table.markdown() for table in document.tables.values() if table.rows)])
 
 
-def _html(document: Document) -> str:
-    environment = Environment(
-        autoescape=True, finalize=lambda value: text.printable(value) if isinstance(value, str) else value
-    )
-    environment.filters["base64"] = lambda image: base64.b64encode(image).decode()
-    template = environment.from_string((Path(__file__).parent / "page.html").read_text(encoding="utf-8"))
-    return template.render(vars(document), tables=[table for table in document.tables.values() if table.rows])
-
-
 def write_report(document: Document, folder: Path) -> None:
     """Write into a `locked` folder. Each file is replaced whole or not at all."""
     pages = {f"{stem}.csv": table.csv() for stem, table in document.tables.items()}
     # A reason is a sentence or two, too wide for a LaTeX column.
     printed = [table.without("reason") for table in document.tables.values() if table.rows]
-    pages |= {"table.md": _markdown(document), "table.tex": latex_document(printed), "report.html": _html(document)}
-    files = {name: page.encode() for name, page in pages.items()}
-    files |= {f"plots/{plot.file}": plot.image for _, plots in document.galleries for plot in plots}
+    pages |= {"table.md": _markdown(document), "table.tex": latex_document(printed), "report.html": page(document)}
+    files = {name: content.encode() for name, content in pages.items()}
+    for plot in (plot for _, plots in document.galleries for plot in plots):
+        files[f"plots/{plot.file}"] = plot.image
+        if plot.pdf:
+            files[f"plots/{Path(plot.file).stem}.pdf"] = plot.pdf
     claim(folder, tuple(files))
 
     def put(name: str, content: bytes) -> None:
@@ -80,7 +72,7 @@ def write_report(document: Document, folder: Path) -> None:
     put(_MANIFEST, "".join(f"{name}\n" for name in sorted(stale | set(files))).encode())
     for name, content in files.items():
         put(name, content)
-    for path in (*folder.glob("*.csv"), *folder.glob("plots/*.png")):
+    for path in (*folder.glob("*.csv"), *folder.glob("plots/*")):
         if path.relative_to(folder).as_posix() in stale:
             path.unlink()
     put(_MANIFEST, "".join(f"{name}\n" for name in sorted(files)).encode())

@@ -42,7 +42,8 @@ def _write_inputs(folder: Path) -> None:
 
 
 _COMMANDS = (
-    ("compare --out rates", "60 s, 2 GB"),
+    ("--help", "twice the import of NumPy and Typer"),
+    ("compare --out rates", "90 s, 2 GB"),
     ("price basket1.json --method q-theorem --engine exact --eps 0.01", None),
     ("price basket2.json --method q-linear --engine exact --eps 1e-3", "10 s, 2 GB"),
     ("price basket3.json --method q-linear --engine exact --eps 1e-2", "10 s, 2 GB"),

@@ -32,6 +32,7 @@ _FIXED = {
     AND: library.CCXGate(label="and"),
     ERASE: library.CCXGate(label="erase"),
 }
+_PATTERNS = {kind: CircuitInstruction(gate) for kind, gate in _FIXED.items()}  # quicker to copy than to make
 _TURNING = {RY: library.RYGate, CRY: library.CRYGate, CP: library.CPhaseGate, PHASE: library.PhaseGate}
 _INVERSE = {AND: ERASE, ERASE: AND}
 
@@ -167,7 +168,10 @@ class Netlist:
             else:
                 qubits = (wires[first], wires[second], wires[target])
             # Qiskit's documented fast path, for a circuit that only its maker holds.
-            circuit._append(CircuitInstruction(_FIXED.get(kind) or _TURNING[kind](self.angles[index]), qubits))
+            if kind in _TURNING:
+                circuit._append(CircuitInstruction(_TURNING[kind](self.angles[index]), qubits))
+            else:
+                circuit._append(_PATTERNS[kind].replace(qubits=qubits))
         return circuit
 
 

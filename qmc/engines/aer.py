@@ -8,6 +8,8 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
 from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
@@ -25,6 +27,9 @@ Outcomes = NDArray[np.bool_]
 _NOISY = ["u", "cx"]
 _DENSITY_MATRIX_QUBITS = 12  # beyond this, noise is simulated one trajectory per shot
 _GATE_OVERHEAD = 1 << 13  # handing a gate to Aer costs about as much as this many amplitude updates
+# On few qubits nearly all the time goes into handing gates to Aer, so Q's gates are multiplied out once. Aer copies
+# that matrix for every step.
+_FUSED_QUBITS, _FUSED_BYTES = 7, 2**28
 _NO_GPU = (
     "Aer sees no GPU. It needs an NVIDIA device and the GPU wheel in place of the CPU one: run `make gpu`, or "
     "`pip uninstall -y qiskit-aer qiskit-aer-gpu && pip install qiskit-aer-gpu`. Or use --device cpu."
@@ -98,7 +103,11 @@ class Simulator:
         )
         self._oracle, self._basis = oracle, _NOISY if noise else NATIVE
         operator, step = (unrolled(each, self._basis) for each in (oracle.circuit(), grover_operator(oracle)))
-        self._powers = Powers(operator, step, oracle.wiring.objective)
+        self._powers = self._fused = Powers(operator, step, oracle.wiring.objective)
+        if not noise and oracle.qubits <= _FUSED_QUBITS:
+            fused = QuantumCircuit(oracle.qubits)
+            fused.append(UnitaryGate(Operator(step), check_input=False), fused.qubits)
+            self._fused = Powers(operator, fused, oracle.wiring.objective)
 
     def _counts(self, circuit: QuantumCircuit, shots: int, rng: np.random.Generator, **options: Any) -> dict[str, int]:
         # A fixed simulator seed would repeat the same counts in every job.
@@ -108,7 +117,8 @@ class Simulator:
         return dict(result.get_counts())
 
     def sample(self, power: int, count: int, rng: np.random.Generator) -> Outcomes:
-        ones = self._counts(self._powers.measured(power), count, rng).get("1", 0)
+        powers = self._fused if 16 * 4**self._oracle.qubits * power <= _FUSED_BYTES else self._powers
+        ones = self._counts(powers.measured(power), count, rng).get("1", 0)
         # Shots are exchangeable, so their order can be drawn here rather than carried back one by one.
         return rng.permutation(np.arange(count) < ones)
 

@@ -88,14 +88,17 @@ def test_errors_give_one_message_and_the_right_code(cli, arguments, code, words)
 def test_the_default_comparison_measures_the_rates(cli):
     result = cli("compare", "--out", "run")
     assert result.code == 0
-    assert all(word in result.out for word in ("Fitted rates", "skipped", "unbounded", "overtakes mc"))
+    assert all(word in result.out for word in ("2301.09241", "Skipped", "logical qubits"))
+    assert max(map(len, result.out.splitlines())) <= 80
     allowed = {"q-theorem": 0.15, "q-bounded": 0.1, "mc": 0.1, "sobol": 0.2}
     allowed |= dict.fromkeys(["q-moment", "q-linear", "q-control"], 0.15)
-    # mc-control's pilot and guard set its cost at these ε, so it shows no rate.
-    slopes = [row for row in rows_of("run/slopes.csv") if row["method"] != "mc-control"]
-    assert len(slopes) == 13
+    # mc-control's pilot and guard set its cost at these ε, so it shows no rate; nor do the barrier's five coarse values.
+    slopes = [row for row in rows_of("run/slopes.csv") if row["method"] != "mc-control" and row["name"] != "up-and-out"]
+    assert len(slopes) == 10
     assert {row["engine"] for row in slopes if row["method"] in ("q-moment", "q-linear", "q-control")} == {"exact"}
-    assert len(rows_of("run/ranking.csv")) == 15
+    ranks = {(row["name"], row["method"]): row for row in rows_of("run/ranking.csv")}
+    assert len(ranks) == 15
+    assert ranks["basket", "sobol"]["equal_error_rank"] == ranks["up-and-out", "q-linear"]["certified_rank"] == "1"
     for row in slopes:
         assert abs(float(row["slope"]) - float(row["theory"])) <= allowed[row["method"]], row
         assert float(row["low"]) < float(row["slope"]) < float(row["high"])

@@ -46,8 +46,9 @@ def test_help_names_every_estimator():
     assert len(ESTIMATORS) == len(_ESTIMATOR_NAMES)
 
 
-def test_a_method_is_handed_in_beside_ours(tmp_path):
+def test_a_method_is_handed_in_beside_ours(tmp_path, monkeypatch):
     axes = {"eps": [0.004, 0.002, 0.001], "seeds": 3, "out": tmp_path}
+    monkeypatch.setattr("bench.report.document.option_plots", lambda *_: ())
     frame = bench.compare(BASKET, methods=[Method(plain(), slope=-2, libraries=("scipy",)), "mc"], **axes)
     own = frame[frame.method == "crude"]
     assert (len(frame), len(own)) == (18, 9)

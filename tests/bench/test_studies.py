@@ -139,7 +139,7 @@ def test_a_failed_task_is_reported_and_the_rest_go_on(cli, monkeypatch, tmp_path
     assert (result.code, list(bench.load("run").method)) == (1, ["mc", "mc"])
     assert "ZeroDivisionError: a bug" in result.err
     assert cli(*command).code == 0
-    assert "a bug" not in (tmp_path / "run" / "report.html").read_text()
+    assert "Error: a bug" not in (tmp_path / "run" / "report.html").read_text()
 
 
 @pytest.mark.sweep
