@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterator
 from datetime import datetime, time, timedelta
-from typing import Any
+from typing import Any, NoReturn
 
 from optionspec.reading._dates import DateReader, is_date
+from optionspec.reading.values import years
 from optionspec.schema import FieldError, Location, is_list
 
 _YEAR = timedelta(days=365)
@@ -40,14 +41,19 @@ def _shown(moment: datetime) -> str:
     return str(moment.date() if moment.time() == time() else moment)
 
 
+def _refuse_undated(start: object, location: Location, moment: datetime) -> NoReturn:
+    try:
+        years(0 if start is None else start)
+    except ValueError as error:
+        raise FieldError(_TIME, str(error)) from None
+    raise FieldError(
+        location,
+        f"{_shown(moment)} is a calendar date, so `time` must be one too: the valuation date, as in "
+        "--set time=2026-12-21. Today's date is never assumed",
+    )
+
+
 def _check_order(moments: dict[Location, datetime]) -> None:
-    if _TIME not in moments:
-        location, moment = next(iter(moments.items()))
-        raise FieldError(
-            location,
-            f"{_shown(moment)} is a calendar date, so `time` must be one too: the valuation date, as in "
-            "--set time=2026-12-21. Today's date is never assumed",
-        )
     start, end = moments[_TIME], moments.get(_MATURITY)
     for location, moment in moments.items():
         if moment < start or (moment == start and location[0] == "payoff"):
@@ -61,12 +67,14 @@ def in_years(tables: Tables, date_lists: Collection[str] = ()) -> Tables:
     moments = _moments(dict(_dated(tables, [_TIME, _MATURITY, *(("payoff", key) for key in date_lists)])))
     if not moments:
         return tables
+    if _TIME not in moments:
+        _refuse_undated(tables["market"].get("time"), *next(iter(moments.items())))
     _check_order(moments)
     converted = {name: dict(table) for name, table in tables.items()}
     for (name, key, *index), moment in moments.items():
-        table, key, years = converted[str(name)], str(key), (moment - moments[_TIME]) / _YEAR
+        table, key, span = converted[str(name)], str(key), (moment - moments[_TIME]) / _YEAR
         if index:
-            table[key] = [years if position == index[0] else item for position, item in enumerate(table[key])]
+            table[key] = [span if position == index[0] else item for position, item in enumerate(table[key])]
         else:
-            table[key] = [years] if name == "payoff" else years
+            table[key] = [span] if name == "payoff" else span
     return converted

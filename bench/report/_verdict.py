@@ -92,10 +92,10 @@ def _lead(ranking: Ranking, yardstick: str) -> str | None:
     if len(best := _best(ranking, yardstick)) < 2:
         return None
     winner, loser = best
-    ratio = float(f"{getattr(loser, yardstick) / getattr(winner, yardstick):.2g}")
+    ratio = getattr(loser, yardstick) / getattr(winner, yardstick)
     if ratio < _TIE[yardstick]:
         return f"{winner.series.label} about ties with {loser.series.label}"
-    return f"{winner.series.label} leads {loser.series.label} by {number(ratio)}×"
+    return f"{winner.series.label} leads {loser.series.label} by {number(float(f'{ratio:.2g}'))}×"
 
 
 def _who_wins(ranking: Ranking) -> str | None:

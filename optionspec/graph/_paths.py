@@ -11,6 +11,7 @@ from optionspec.market import Market
 from optionspec.schema import FieldError, PerAsset, spread
 
 _SAME_DATE = 11  # decimal places of the time to maturity, to which two spellings of a date agree
+_SERIALS = range(36_526, 73_051)  # a spreadsheet's numbers for the dates of this century
 _NODES_PER_PRICE = 2  # the least that a price brings with it
 
 
@@ -28,6 +29,8 @@ class Paths:
     def dates(self, dates: int | Sequence[float], key: str = "dates") -> list[float]:
         """Those of a spec's key: a count, evenly spaced up to maturity, or a rising list written like the maturity."""
         count, time = dates if isinstance(dates, int) else len(dates), self._market.time
+        if isinstance(dates, int) and count in _SERIALS and count > self._limits.dates:
+            raise FieldError((key,), f"{count} looks like a spreadsheet's serial number for a date, and not a count")
         self._limits.check("dates", count, f"payoff.{key}", "Use fewer")
         self._limits.check(
             "graph_nodes",

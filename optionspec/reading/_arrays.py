@@ -19,6 +19,8 @@ def plain(value: Any) -> Any:
     if is_pandas(value, "Series", "Index"):
         return list(map(plain, value.array))
     if isinstance(value, np.ndarray):
+        if type(value) is not np.ndarray and np.ma.is_masked(value):
+            value = np.ma.filled(value.astype(float), np.nan)
         return list(map(plain, np.asarray(value))) if value.ndim else plain(value[()])
     if isinstance(value, np.datetime64 | np.timedelta64):
         return value.astype(f"{value.dtype.kind}8[us]").item() if not np.isnat(value) else float("nan")

@@ -1,5 +1,6 @@
 """Which columns of a sheet are ours, and which of its rows hold an option."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ from optionspec.reading.sheets import Sheet
 
 _WAY_OUT = "Start a heading with # to have its column ignored."
 _SPLIT = "an unquoted comma may have split a value"
+_DIGITS = re.compile(r"[-\d.]+[%a-z]?")
 Cells = list[tuple[Column, Any]]
 
 
@@ -72,9 +74,11 @@ class Page:
         where, width = f"{self.label}, row {number}", len(titles)
         if len(cells) == 1 < width and 0 in self.columns:
             raise InputError(f"{where} has the one cell {cells[0]!r:.60}, so it is no option; mend or remove it")
-        for index in range(width, len(cells)):
-            if cells[index] is not None:
-                raise InputError(f"{where}, column {index + 1}: {cells[index]!r} has no heading; {_SPLIT}")
+        headed = max((index for index, title in enumerate(titles, 1) if title is not None), default=0)
+        for index, cell in enumerate(cells[headed:], headed):
+            # Within the header's own length it is a remark, unless it is the digits that such a comma leaves.
+            if cell is not None and (index >= width or (isinstance(cell, str) and _DIGITS.fullmatch(cell))):
+                raise InputError(f"{where}, column {index + 1}: {cell!r} has no heading; {_SPLIT}")
         # An ignored last column would hide a value that was pushed into it.
         if len(cells) > max(width, shortest) and width - 1 not in self.columns and cells[width - 1] is not None:
             raise InputError(f"{where} has {len(cells)} cells and the header {width}; {_SPLIT}")

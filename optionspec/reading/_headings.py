@@ -32,7 +32,13 @@ _OTHER_NAMES = {
 _ALIASES = {name.replace(" ", ""): key for key, names in _OTHER_NAMES.items() for name in names.split(", ")}
 _OFTEN_MISTYPED = ("expiry", "valuationdate", "dividendyield", "weight", "coupon")
 # Left out, these would take a default and change the price. So a heading that mentions one is not passed over.
-_TELLING_WORDS = {"dividend": "dividend", "div": "dividend", "correlation": "correlation", "rebate": "rebate"}
+_TELLING_WORDS = {
+    "dividend": "dividend",
+    "div": "dividend",
+    "yield": "dividend",
+    "correlation": "correlation",
+    "rebate": "rebate",
+}
 
 _SHARES = (
     "volatility",

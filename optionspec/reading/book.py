@@ -129,6 +129,7 @@ def _fault(error: FieldError, columns: dict[int, Column]) -> str:
     for wanted in (position, position[::-1], ()):
         for column in same_key:
             if column.position == wanted:
-                return f"column {column.title!r}: {error.cause}"
+                foreign = ". Start a heading with # to have its column ignored" * error.cause.startswith("unknown key")
+                return f"column {column.title!r}: {error.cause}{foreign}"
     advice = "" if same_key else f". Add that column, or give --set {steps[0]}=VALUE"
     return f"column {'_'.join(map(str, (steps[0], *position)))!r}: {error.cause}{advice}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from optionspec.errors import InputError
 from optionspec.limits import DEFAULT_LIMITS, Limits
 from optionspec.option import Option
+from optionspec.reading._arrays import is_pandas
 from optionspec.reading._overrides import Given, Overrides
 from optionspec.reading.book import _options_of, _read_book
 from optionspec.reading.sheets import _from_frame
@@ -39,7 +40,7 @@ def read_options(
 def _read(
     source: "str | PathLike[str] | pd.DataFrame", limits: Limits, encoding: str | None, overrides: Overrides
 ) -> list[Option]:
-    if not isinstance(source, str | PathLike):
+    if is_pandas(source, "DataFrame"):
         return _options_of([_from_frame(source)], "the DataFrame", "option", limits, overrides)
     path = Path(source)
     if path.suffix.lower() in _BOOKS:

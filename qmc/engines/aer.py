@@ -1,4 +1,4 @@
-"""The `aer` engine: the whole circuit Q^k A, gate by gate, on Aer or on any Qiskit SamplerV2."""
+"""The `aer` engine: the whole circuit Q^k A, with every Grover step, on Aer or on any Qiskit SamplerV2."""
 
 from collections.abc import Callable
 from fractions import Fraction

@@ -124,7 +124,7 @@ def _open_aer(plan: Plan, request: EngineRequest, deepest: float, limits: Limits
     )
     if oracle.wiring.unbuilt_gates:
         oracle = build(plan, limits, style=style, whole=True)
-    doing(f"running circuits of {oracle.qubits} qubits or more, gate by gate")
+    doing(f"running circuits of {oracle.qubits} qubits or more")
     if request.sampler is None:
         return Engine("aer", oracle, partial(aer.CircuitShots, aer.Simulator(oracle, request.device, request.noise)))
     runner = aer.External(oracle, request.sampler, request.backend)

@@ -92,7 +92,7 @@ def test_the_default_comparison_measures_the_rates(cli):
     assert max(map(len, result.out.splitlines())) <= 80
     allowed = {"q-theorem": 0.15, "q-bounded": 0.1, "mc": 0.1, "sobol": 0.2}
     allowed |= dict.fromkeys(["q-moment", "q-linear", "q-control"], 0.15)
-    # mc-control's pilot and guard set its cost at these ε, so it shows no rate; nor do the barrier's five coarse values.
+    # mc-control's pilot and guard set its cost at these ε, so it shows no rate. Nor do the barrier's coarse ε.
     slopes = [row for row in rows_of("run/slopes.csv") if row["method"] != "mc-control" and row["name"] != "up-and-out"]
     assert len(slopes) == 10
     assert {row["engine"] for row in slopes if row["method"] in ("q-moment", "q-linear", "q-control")} == {"exact"}

@@ -67,6 +67,8 @@ def test_times_of_day_count_only_if_every_date_has_one():
         ({"time": "2026-12-21", "maturity": "2026-12-20"}, 2, "market.maturity: 2026-12-20 is not after"),
         ({"time": "2026-12-21", "maturity": "2027-01-20"}, ["2027-01-21"], "after the maturity, 2027-01-20"),
         ({"time": "2026-12-21"}, ["2026-12-21"], "not after the valuation date"),
+        ({"time": "2026-12-21"}, 46383, "serial number"),
+        ({"time": "21 Dec. '26", "maturity": "2027-03-19"}, 2, "market.time: .*not a number"),
         ({"time": 46376, "maturity": 46383}, 2, "serial number"),
         ({"time": "2026-12-21", "maturity": "46383"}, 2, "serial number"),
         ({"time": "2026-12-21"}, [46383.5], "serial number"),

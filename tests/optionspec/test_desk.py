@@ -79,6 +79,8 @@ def test_a_percent_cell_under_a_percent_heading_is_not_scaled_twice(tmp_path):
 def test_an_ignored_last_column_does_not_hide_a_split_value(read):
     with pytest.raises(InputError, match="row 3 has 8 cells"):
         read(f"{PLAIN},Remarks\n{ROW},\ncall,100,100,0.2,0.05,1,5,")
+    with pytest.raises(InputError, match="'5' has no heading"):
+        read(f"{PLAIN},\n{ROW},5")
 
 
 def test_a_list_in_a_cell_is_no_decimal_comma(read):
