@@ -149,6 +149,8 @@ _KINDS: Sequence[tuple[str, str, Any, Any]] = (
 
 
 def option_plots(option: Priced, stem: str) -> Iterator[Plot]:
+    if sum(len(series.cells) for series in option.series) == 1:  # a lone point, as for each row of a priced book
+        return
     styled = _styled(option)
     for kind, caption, draw, has_data in _KINDS:
         if any(map(has_data, option.series)):
