@@ -43,7 +43,8 @@ def _measure() -> Values:
         fit = fit_rate({eps: list(seeds["queries"]) for eps, seeds in rows.groupby("eps")})
         values[name]["slope_distance"] = max(abs(fit.slope - workloads.METHODS[name].slope), _SLOPE_TOLERANCE)
     for name, rows in basket.groupby("method"):
-        for key in {"queries", "t_count", "t_depth"}.intersection(rows):
+        counted = rows.dropna(axis="columns")  # an older commit lacks a count, or leaves it empty
+        for key in {"queries", "t_count", "t_depth"}.intersection(counted):
             values[name][f"basket_{key}"] = sum(rows[key]) / len(rows)
     return values
 
