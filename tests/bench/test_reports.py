@@ -206,10 +206,18 @@ def test_a_table_from_pytest_benchmark(cli):
 def test_a_table_from_asv_has_a_column_per_commit(cli):
     folder = ROOT / "results" / "asv"
     assert cli("report", folder, "--out", "out").code == 0
-    commits = {path.name[:8] for path in folder.glob("*/*-*.json")}
+    commits = {f"{path.name[:8]} {path.parent.name} {path.stem[9:]}" for path in folder.glob("*/*-*.json")}
     with open("out/table.csv", newline="") as file:
         rows = {(row["benchmark"], row["case"]): row for row in csv.DictReader(file)}
     queries = rows["counts.Counts.track_queries", "q-theorem"]
     assert len(commits) >= 3
     assert all(float(queries[commit]) > 1e14 for commit in commits)
     assert ("counts.Counts.track_shots", "mc") not in rows
+
+
+def test_a_table_from_one_machine_names_only_the_commits(cli):
+    folder = ROOT / "results" / "asv" / "local"
+    assert cli("report", folder, "--out", "out").code == 0
+    with open("out/table.csv", newline="") as file:
+        header = next(csv.reader(file))
+    assert header[3:] == ["5dfe77b3", "9b11c39c", "e865903b"]
