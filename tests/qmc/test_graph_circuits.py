@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -263,8 +264,9 @@ def test_toffolis_grow_about_linearly_with_the_dates():
 @pytest.mark.sweep
 def test_the_threshold_study(cli, monkeypatch):
     monkeypatch.setattr("bench.runs.collect._PATIENCE", 0.05)
-    result = cli("compare", "--study", "threshold", "--eps", 0.1, "--seeds", 1, "--out", "run")
+    result = cli("compare", "--study", "threshold", "--eps", 0.1, "--seeds", 1, "--out", "run", "--verbose")
     assert (result.code, "not a replication" in result.out) == (0, True)
+    assert "not a replication" in Path("run/report.html").read_text(encoding="utf-8")
     with open("run/threshold.csv", newline="", encoding="utf-8") as file:
         *ours, first, second = csv.DictReader(file)
     assert (first["qubits"], second["qubits"]) == ("8000", "4700")
