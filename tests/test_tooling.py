@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -110,3 +111,10 @@ def test_a_newcomers_asv_run_works_and_leaves_tracked_files_alone(tmp_path):
     assert (neutral.startswith("local-"), named) == (True, "mine")
     assert "cpu" in json.loads((clone / ".asv/results/mine/machine.json").read_text())
     assert run("git", "status", "--porcelain").split() == ["M", "bench/__init__.py", "M", "bench/registry.py"]
+
+
+def test_the_regression_check_changes_text_that_is_there():
+    changes = re.findall(r'^change (\S+) "([^"]+)"', (ROOT / ".ci" / "asv-regression").read_text(), re.MULTILINE)
+    assert len(changes) == 2
+    for path, old in changes:
+        assert (ROOT / path).read_text(encoding="utf-8").count(old) == 1
