@@ -17,6 +17,12 @@ _WIDEST_MISS = 2  # in ε: the rare far misses of phase estimation would swamp t
 Values = dict[str, dict[str, float]]
 
 
+def _means(rows: Any, *keys: str) -> dict[str, float]:
+    """The mean of each count, but for those that a method or an older commit lacks or leaves empty."""
+    counted = rows.dropna(axis="columns")
+    return {key: sum(counted[key]) / len(counted) for key in keys if key in counted}
+
+
 def _measure() -> Values:
     present = [name for name in workloads.METHODS if name in workloads.need("bench.registry:METHODS")]
     compare, fit_rate = workloads.need("bench:compare"), workloads.need("bench.report.fits:fit_rate")
@@ -33,8 +39,7 @@ def _measure() -> Values:
 
     values: Values = {}
     for name, rows in runs.groupby("method"):
-        counts = ("queries", "grover_calls", "shots", "qubits", "gates")
-        own = values[name] = {key: sum(rows[key]) / len(rows) for key in counts if rows[key].iloc[0] is not None}
+        own = values[name] = _means(rows, "queries", "grover_calls", "shots", "qubits", "gates")
         if workloads.METHODS[name].bounds_price:
             # Each floor is where noise ends and a broken promise begins: a ratio of two noises would be flagged.
             own["error_over_eps"] = max(float((rows["error"] / _EPS).clip(upper=_WIDEST_MISS).mean()), 1e-3)
@@ -43,9 +48,8 @@ def _measure() -> Values:
         fit = fit_rate({eps: list(seeds["queries"]) for eps, seeds in rows.groupby("eps")})
         values[name]["slope_distance"] = max(abs(fit.slope - workloads.METHODS[name].slope), _SLOPE_TOLERANCE)
     for name, rows in basket.groupby("method"):
-        counted = rows.dropna(axis="columns")  # an older commit lacks a count, or leaves it empty
-        for key in {"queries", "t_count", "t_depth"}.intersection(counted):
-            values[name][f"basket_{key}"] = sum(rows[key]) / len(rows)
+        for key, mean in _means(rows, "queries", "t_count", "t_depth").items():
+            values[name][f"basket_{key}"] = mean
     return values
 
 
